@@ -1,0 +1,1 @@
+"""One controller step, with no I/O and no clock: estimate, forecast, plan, guard."""

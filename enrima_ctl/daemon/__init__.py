@@ -1,0 +1,1 @@
+"""The service around the controller step: MQTT, scheduling and systemd."""

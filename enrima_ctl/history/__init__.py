@@ -1,0 +1,1 @@
+"""What the daemon stores: SQLite, and its copy in InfluxDB."""

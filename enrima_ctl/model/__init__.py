@@ -1,0 +1,1 @@
+"""The nonlinear program: a file per component, joined by carrier balances."""

@@ -1,0 +1,7 @@
+"""The investment study."""
+
+from enrima_ctl.site.base import Table
+
+
+class Invest(Table):
+    """The investment study."""

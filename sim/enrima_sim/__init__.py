@@ -1,0 +1,1 @@
+"""Simulated buildings, baselines and reports. The controller never imports this."""
