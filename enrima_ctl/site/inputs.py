@@ -1,7 +1,238 @@
 """Where readings, prices and weather come from."""
 
-from enrima_ctl.site.base import Table
+import re
+from collections.abc import Collection, Mapping
+from typing import Annotated, ClassVar, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from enrima_ctl.site.base import Name, NonNegative, Positive, Table, require_order
+from enrima_ctl.site.equipment import Equipment, Storage, Vehicle
+from enrima_ctl.units import Kind, find_unit, unit_choices
+
+# Each reading's kind of unit, and what its name is followed by.
+READINGS: dict[str, tuple[Kind, str | None]] = {
+    "zone_temp": ("temperature", "zone"),
+    "outdoor_temp": ("temperature", None),
+    "supply_temp": ("temperature", None),
+    "level": ("share", "store"),
+    "plugged": ("share", "vehicle"),
+    "heat": ("power", "zone"),
+    "load": ("power", "carrier"),
+    "purchase": ("power", "carrier"),
+    "valve": ("share", "zone"),
+    "flow": ("flow", "zone"),
+    "air_flow": ("flow", "zone"),
+    "ghi": ("irradiance", None),
+    "solar": ("irradiance", None),
+}
+AWATTAR_AREAS = ("AT", "DE")
+
+PriceSource = Literal["awattar", "energy_charts", "nordpool", "tibber", "evcc", "pvpc"]
+
+_PATH_STEP = re.compile(r"""\.?(?:([^.\[\]]+)|\[(?:(\d{1,6})|"([^"]*)"|'([^']*)')\])""")
+
+
+def split_path(path: str) -> list[str]:
+    """The keys and indexes of a JSON path such as ``params["temperature:0"].tC``."""
+    rest, steps = path.removeprefix("$"), []
+    while rest:
+        step = _PATH_STEP.match(rest)
+        if step is None:
+            raise ValueError(f"{path!r} is no JSON path; write it like data.rooms[0].temp")
+        steps.append(step[step.lastindex or 0])
+        rest = rest[step.end() :]
+    return steps
+
+
+def reading_names(
+    zones: Collection[str], carriers: Collection[str], equipment: Mapping[str, Equipment]
+) -> dict[str, str]:
+    """Every name that a site's readings go by, with the full name that it stands for."""
+    owners = {
+        "zone": zones,
+        "carrier": carriers,
+        "store": [name for name, item in equipment.items() if isinstance(item, Storage | Vehicle)],
+        "vehicle": [name for name, item in equipment.items() if isinstance(item, Vehicle)],
+    }
+    names: dict[str, str] = {}
+    for reading, (_, owner) in READINGS.items():
+        full = [reading] if owner is None else [f"{reading}/{name}" for name in owners[owner]]
+        names |= {name: name for name in full}
+        if owner == "zone":
+            names[reading] = full[0]
+    return names
+
+
+def _check_path(path: str) -> str:
+    split_path(path)
+    return path
+
+
+def _check_topic(topic: str) -> str:
+    if not topic or not topic.isprintable() or "+" in topic or "#" in topic:
+        raise ValueError("should be one topic in full, without the wildcards + and #")
+    return topic
+
+
+def _check_url(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or "@" in parts.netloc:
+        raise ValueError("should start with https:// or http://, and hold no password")
+    return url
+
+
+JsonPath = Annotated[str, Field(max_length=200), AfterValidator(_check_path)]
+Topic = Annotated[str, Field(max_length=500), AfterValidator(_check_topic)]
+Url = Annotated[str, Field(max_length=2000), AfterValidator(_check_url)]
+
+
+def _check_unit(unit: str | None, kind: Kind, key: str = "unit") -> None:
+    if unit is not None and find_unit(unit, kind) is None:
+        raise ValueError(f"{key} {unit!r} does not fit here; use one of {unit_choices(kind)}")
+
+
+class Input(Table):
+    """What every input has."""
+
+    topic: Topic | None = None
+    """The whole topic to listen on, in place of the default one."""
+    path: JsonPath | None = None
+    """Where in the JSON the value or the list is, such as `params["temperature:0"].tC`."""
+    unit: str | None = None
+    """By default the payload's own, or else the controller's. Wh, kWh and m³ mark a counter."""
+    scale: float | None = None
+    """Multiplies each value first: an exchange rate, a meter's ratio, or 0.1 for tenths."""
+
+
+class Sensor(Input):
+    """One reading."""
+
+    source: Literal["zigbee2mqtt", "tasmota", "shelly"] | None = None
+    """The kind of device. By default it is recognised from the payload."""
+    time_path: JsonPath | None = None
+    """Where the time of the reading is. By default the usual keys; with `""`, none is read."""
+    max_age_minutes: Positive | None = None
+    """An older reading is stale. By default `inputs.max_age_minutes`, and a day for `plugged`."""
+    min: float | None = None
+    """Lower readings are dropped. In the controller's unit; each reading has a default."""
+    max: float | None = None
+    """Higher readings are dropped."""
+    max_jump: Positive | None = None
+    """A larger change must be confirmed by later readings. By default 4 K, for air temperatures."""
+    stuck_hours: NonNegative | None = None
+    """Unchanged for this long, it is stuck. By default 24, for air temperatures; 0 is never."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self, "min", "max")
+        return self
+
+
+class Forecast(Input):
+    """A list of values over time."""
+
+    unit_kind: ClassVar[Kind] = "co2"
+
+    start_path: JsonPath | None = None
+    """Where each row's start is. By default `start`."""
+    end_path: JsonPath | None = None
+    """Where each row's end is. By default `end`, or else the next row's start."""
+    value_path: JsonPath | None = None
+    """Where each row's value is. By default `value`."""
+
+    @model_validator(mode="after")
+    def _check_forecast(self) -> Self:
+        _check_unit(self.unit, self.unit_kind)
+        return self
+
+
+class Polled(Forecast):
+    """A forecast that the daemon can fetch itself."""
+
+    poll: bool = False
+    """Fetch it over HTTP, as well as listening on its topic."""
+    url: Url | None = None
+    """Where to fetch it, in place of the source's public address."""
+    poll_minutes: Annotated[float, Field(ge=5, le=1440)] = 60.0
+    """The time between fetches."""
+
+    @model_validator(mode="after")
+    def _check_polled(self) -> Self:
+        if self.url is not None and not self.poll:
+            raise ValueError("url has no effect without poll = true; add that too")
+        return self
+
+
+class Prices(Polled):
+    """A carrier's prices."""
+
+    unit_kind: ClassVar[Kind] = "price"
+
+    source: PriceSource | None = None
+    """The service whose reply this is. By default it is recognised from the payload."""
+    area: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,30}$")] | None = None
+    """The bidding zone, such as `AT` or `SE3`, to poll or to pick from a reply with several."""
+    billed: bool | None = None
+    """Whether fees and VAT are in these prices. By default they are, unless from a market."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.poll and self.url is None:
+            if self.source not in ("awattar", "energy_charts") or self.area is None:
+                raise ValueError(
+                    'poll needs source = "awattar" or "energy_charts" with an area, or a url'
+                )
+            if self.source == "awattar" and self.area.upper() not in AWATTAR_AREAS:
+                raise ValueError('aWATTar serves AT and DE; use one, or source = "energy_charts"')
+        return self
+
+
+class Weather(Polled):
+    """The weather forecast."""
+
+    unit_kind: ClassVar[Kind] = "temperature"
+
+    source: Literal["open_meteo"] | None = None
+    """The service whose reply this is. By default it is recognised from the payload."""
+    max_age_hours: Positive = 72.0
+    """A forecast that has not been renewed for this long is stale."""
 
 
 class Inputs(Table):
-    """Where readings, prices and weather come from."""
+    """Where readings, prices and weather come from. The default topics need no entry."""
+
+    max_age_minutes: Positive = 90.0
+    """An older reading is stale, unless its sensor says otherwise."""
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
+    """By the reading's name, such as `outdoor_temp` or `"zone_temp/hall"`."""
+    prices: dict[Name, Prices] = Field(default_factory=dict)
+    """Purchase prices, by carrier."""
+    sale_prices: dict[Name, Prices] = Field(default_factory=dict)
+    """What a sale earns, by carrier."""
+    co2: dict[Name, Forecast] = Field(default_factory=dict)
+    """Emission factors, by carrier."""
+    weather: Weather | None = None
+    """The weather forecast."""
+
+    def check(
+        self, zones: Collection[str], carriers: Collection[str], equipment: Mapping[str, Equipment]
+    ) -> None:
+        """Refuse an input that is for nothing in the site."""
+        names = reading_names(zones, carriers, equipment)
+        for name, sensor in self.sensors.items():
+            key, reading = f"inputs.sensors.{name}", name.partition("/")[0]
+            if name not in names:
+                known = [full for full in names if full.startswith(f"{reading}/")] or READINGS
+                raise ValueError(f"{key}: the site has no such reading; use {', '.join(known)}")
+            if name != names[name] and names[name] in self.sensors:
+                raise ValueError(f"{key}: is the same reading as {names[name]}; remove one")
+            _check_unit(sensor.unit, READINGS[reading][0], f"{key}: unit")
+        for table in ("prices", "sale_prices", "co2"):
+            for name in getattr(self, table):
+                if name not in carriers:
+                    raise ValueError(
+                        f"inputs.{table}.{name}: there is no such carrier; "
+                        f"use one of {', '.join(carriers)}"
+                    )

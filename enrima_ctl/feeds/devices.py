@@ -1,0 +1,138 @@
+"""From a sensor's payload to one value, as devices and their bridges send it."""
+
+import math
+import re
+from datetime import tzinfo
+from typing import Any, NamedTuple
+
+from enrima_ctl.feeds.clock import json_time, offset_s
+from enrima_ctl.feeds.payload import (
+    PayloadError,
+    check_size,
+    follow,
+    holders,
+    known_unit,
+    number,
+    parse_json,
+    shown,
+)
+from enrima_ctl.series import HOUR_S
+from enrima_ctl.site.inputs import Sensor
+from enrima_ctl.text import decode
+from enrima_ctl.units import UNITS, Kind, find_unit
+
+MAX_SENSOR_BYTES = 64_000
+CLOCK_SLACK_S = 300.0
+
+# Where each kind of device puts a value, in order of preference, and the unit that it uses.
+_KEYS: dict[Kind, tuple[tuple[str, str, str], ...]] = {
+    "temperature": (
+        ("zigbee2mqtt", "temperature", "°C"),
+        ("zigbee2mqtt", "local_temperature", "°C"),
+        ("tasmota", "Temperature", "°C"),
+        ("shelly", "tC", "°C"),
+    ),
+    "power": (
+        ("zigbee2mqtt", "power", "W"),
+        ("tasmota", "Power", "W"),
+        ("shelly", "total_act_power", "W"),
+        ("shelly", "act_power", "W"),
+        ("shelly", "apower", "W"),
+    ),
+}
+_TIME_PATHS = ("time", "timestamp", "last_seen", "Time", "StatusSNS.Time", "params.ts", "ts")
+_SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
+_WITH_UNIT = re.compile(r"\s*([-+]?\d+(?:[.,]\d+)?)\s*([^\d\s.,].{0,15})")
+_UNSET_CLOCK_S = 1e9  # A device that has not reached a time server counts from its start.
+
+
+class Measurement(NamedTuple):
+    """A value in the controller's unit, or a counter's total in that unit times hours."""
+
+    value: float
+    counter: bool
+    time_s: float | None
+
+
+def parse_reading(
+    payload: bytes, setup: Sensor, kind: Kind, zone: tzinfo, now: float
+) -> Measurement | None:
+    """The reading in a payload; None for a device's partial message that has none."""
+    check_size(payload, MAX_SENSOR_BYTES)
+    text = decode(payload).strip()
+    document = parse_json(payload) if text.startswith(("{", "[", '"')) else text
+    try:
+        raw, named = _pick(document, setup, kind)
+    except KeyError:
+        return None
+    if isinstance(raw, str) and math.isnan(number(raw)) and (both := _WITH_UNIT.fullmatch(raw)):
+        raw, named = (both[1], both[2]) if find_unit(both[2], kind) else (raw, named)
+    value = number(raw)
+    if kind == "share" and isinstance(raw, bool | str):
+        value = _SWITCH.get(str(raw).lower(), value)
+    if math.isnan(value):
+        raise PayloadError(f"says {shown(raw)}, which is no number", "unavailable")
+    named = setup.unit or named
+    unit = known_unit(named, kind) if named else UNITS[kind][0]
+    value *= 1.0 if setup.scale is None else setup.scale
+    time_s = _time(document, setup, zone, now)
+    return Measurement(value * unit.scale + unit.offset, unit.amount, time_s)
+
+
+def _pick(document: Any, setup: Sensor, kind: Kind) -> tuple[Any, Any]:
+    """The value, and the unit that the payload gives it. KeyError if it is only partial."""
+    if isinstance(document, str):
+        return document, None
+    marked = holders(document, "TempUnit") if kind == "temperature" else []
+    own = marked[0]["TempUnit"] if marked else None
+    if isinstance(document, dict):
+        own = own or document.get("unit")
+    keys = [(key, unit) for name, key, unit in _KEYS.get(kind, ()) if setup.source in (None, name)]
+    if setup.path:
+        usual = (unit for key, unit in keys if setup.source and setup.path.endswith(key))
+        return follow(document, setup.path), own or next(usual, None)
+    if isinstance(document, dict) and "value" in document:
+        return document["value"], own
+    for key, unit in keys:
+        found = holders(_without_chips(document), key)
+        if len(found) > 1:
+            raise PayloadError(f"holds {key} {len(found)} times; set path to the one to use")
+        if found and not isinstance(found[0][key], dict):
+            return found[0][key], own or unit
+    if setup.source or (isinstance(document, dict) and "params" in document):
+        raise KeyError(kind)
+    raise PayloadError('holds no value; send a number or {"value": …}, or set path')
+
+
+def _without_chips(document: Any) -> Any:
+    """A relay or a plug also reports how warm its own chip is, which is no room."""
+    if not isinstance(document, dict):
+        return document
+    return {
+        key: _without_chips(value)
+        for key, value in document.items()
+        if key != "ESP32" and not (key == "temperature" and isinstance(value, dict))
+    }
+
+
+def _time(document: Any, setup: Sensor, zone: tzinfo, now: float) -> float | None:
+    if setup.time_path == "":
+        return None
+    for path in (setup.time_path,) if setup.time_path else _TIME_PATHS:
+        try:
+            stamp = follow(document, path)
+        except KeyError:
+            continue
+        if stamp is None:
+            continue
+        wall_s, given_s = json_time(stamp)
+        if wall_s < _UNSET_CLOCK_S:
+            return None
+        if not math.isnan(given_s):
+            return wall_s - given_s
+        local = [wall_s - offset_s(wall_s, zone, fold) for fold in (0, 1)]
+        # Tasmota runs on UTC+1 until it is told otherwise, and many people set it to UTC.
+        others = [wall_s, wall_s - HOUR_S] if path.endswith("Time") else []
+        fitting = [instant for instant in others if abs(instant - now) < CLOCK_SLACK_S]
+        return min(local + fitting, key=lambda instant: abs(instant - now))
+    return None
