@@ -1,6 +1,7 @@
 """What every table of the site file has in common."""
 
 import re
+import zlib
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -45,3 +46,11 @@ def require_order(table: Table, low: str, high: str) -> None:
     first, second = getattr(table, low), getattr(table, high)
     if first is not None and second is not None and first > second:
         raise ValueError(f"{low} ({first:g}) is above {high} ({second:g}); lower it or swap them")
+
+
+def fingerprint(table: Table, *keys: str) -> int:
+    """A number that changes with these keys, to tell whether stored results still apply.
+
+    Defaults are left out, so that a key added in a later release changes nothing.
+    """
+    return zlib.crc32(table.model_dump_json(include=set(keys), exclude_defaults=True).encode())

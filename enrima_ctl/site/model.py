@@ -115,10 +115,13 @@ class Limits(Table):
     """Frost protection."""
     max_setpoint_c: RoomTemp = 28.0
     """The highest heating setpoint."""
+    max_cooling_setpoint_c: RoomTemp = 35.0
+    """The highest cooling setpoint. An empty zone gets this one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_order(self, "min_setpoint_c", "max_setpoint_c")
+        require_order(self, "max_setpoint_c", "max_cooling_setpoint_c")
         return self
 
 

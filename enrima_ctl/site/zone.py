@@ -141,6 +141,8 @@ class Thermal(Table):
     """Multiplies the solar gain through the windows."""
     gain_factor: NonNegative = 1.0
     """Multiplies the scheduled internal gain."""
+    ventilation_factor: NonNegative = 1.0
+    """Multiplies the heat lost to the scheduled fresh air."""
     mass_gain_kw: float = 0.0
     """A steady flow into the mass, such as that from the ground."""
     radiator_factor: Positive = 1.0

@@ -1,0 +1,210 @@
+"""The controller step that the daemon, the demo and a backtest all call."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.control import fallback
+from enrima_ctl.control.forecast import Outlook
+from enrima_ctl.control.grid import horizon_edges
+from enrima_ctl.control.guard import find_fault
+from enrima_ctl.control.learn import Learner
+from enrima_ctl.control.reason import explain
+from enrima_ctl.control.schedules import Schedules
+from enrima_ctl.control.setpoints import from_plan
+from enrima_ctl.control.tracker import Tracker
+from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample
+from enrima_ctl.errors import InputError
+from enrima_ctl.model.site_model import SiteModel
+from enrima_ctl.model.solver import SolveError
+from enrima_ctl.series import HOUR_S
+from enrima_ctl.site import Site
+from enrima_ctl.site.base import fingerprint
+from enrima_ctl.trace import Trace
+
+STATE_VERSION = 1
+# An older plan knows less about the building than the plain schedule risks.
+_LAST_PLAN_S = 6 * HOUR_S
+
+
+class Controller:
+    """Observations and a time go in, and a decision comes out.
+
+    ``state`` and ``samples`` are what an earlier controller left. In ``shadow``, the building is
+    not taken to follow the setpoints.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        state: dict[str, Any] | None = None,
+        samples: Iterable[Sample] = (),
+        shadow: bool = False,
+    ):
+        self.site = site
+        self._schedules = Schedules(site)
+        self._model = SiteModel(site, len(horizon_edges(site, 0.0)) - 1)
+        self._tracker = Tracker(site, shadow)
+        self._learner = Learner(site, self._tracker, samples)
+        self._plan: Trace | None = None
+        self._plan_until = 0.0
+        self._fingerprint = fingerprint(site, "limits", "heating", "zones", "carriers", "equipment")
+        self._notes: list[str] = []
+        if state:
+            self._restore(state)
+
+    def step(
+        self, now: float, observation: Observation, override: Override | None = None
+    ) -> Decision:
+        """Decide. A failed solve falls back to the last good plan, and then to the schedule."""
+        began, site, override = time.perf_counter(), self.site, fallback.in_force(override, now)
+        readings = {
+            name: value for name, value in observation.readings.items() if math.isfinite(value)
+        }
+        observation = Observation(readings, observation.forecasts)
+        sample = self._tracker.update(now, readings)
+        if sample:
+            self._learner.remember(sample)
+        outlook = Outlook(self._schedules, horizon_edges(site, now), observation)
+        self._tracker.correct(outlook, observation)
+        blind = self._tracker.blind_zones(now)
+        if override and override.pause:
+            decision = fallback.schedule_decision(site, now, None, schedules=self._schedules)
+        elif len(blind) == len(site.zones):
+            decision = fallback.schedule_decision(
+                site, now, "there is no recent zone temperature", schedules=self._schedules
+            )
+        else:
+            decision = self._follow_plan(now, self._replan(now, outlook, override), blind)
+        decision = fallback.overridden(site, decision, override)
+        row = _first_row(decision.plan or outlook.trace)
+        self._tracker.expect(now, int(outlook.span.codes[0]), row, readings, decision.setpoints)
+        notes, self._notes = self._notes, []
+        return replace(
+            decision,
+            assumptions=(*notes, *self._unread(readings, blind), *outlook.assumptions),
+            estimates=self._estimates(),
+            sample=sample,
+            solve_ms=(time.perf_counter() - began) * 1000,
+        )
+
+    def _replan(self, now: float, outlook: Outlook, override: Override | None) -> str | None:
+        """Make a new plan, or say why not."""
+        trace, limits = outlook.trace, self.site.limits
+        for name in self.site.zones.keys() & override.zone_temp_c.keys() if override else ():
+            assert override is not None
+            held_c = min(
+                max(override.zone_temp_c[name], limits.min_setpoint_c), limits.max_setpoint_c
+            )
+            during = trace.edges[:-1] < override.until
+            floor_c, ceiling_c = (
+                trace[f"zone.{name}.comfort_min_c"],
+                trace[f"zone.{name}.comfort_max_c"],
+            )
+            floor_c[during], ceiling_c[during] = held_c, np.maximum(ceiling_c[during], held_c)
+        start = self._tracker.start(now, outlook)
+        try:
+            plan = self._model.plan(trace, start)
+        except SolveError as error:
+            return str(error)
+        if fault := find_fault(self.site, start, plan):
+            self._model.forget()
+            return fault
+        # A plan that was bent by an override must not outlive it as the last good one.
+        self._plan, self._plan_until = (
+            plan,
+            min(now + _LAST_PLAN_S, override.until if override else math.inf),
+        )
+        return None
+
+    def _follow_plan(self, now: float, failure: str | None, blind: list[str]) -> Decision:
+        site, plan = self.site, self._plan
+        if failure:
+            usable = plan and plan.edges[0] <= now < min(self._plan_until, plan.edges[-2])
+            if plan is None or not usable:
+                return fallback.schedule_decision(site, now, failure, schedules=self._schedules)
+            plan = plan.since(now + 30)
+        assert plan is not None
+        row = _first_row(plan)
+        setpoints = from_plan(site, row)
+        reason = (
+            f"Following the last good plan, because {failure}."
+            if failure
+            else explain(site, plan, row, setpoints)
+        )
+        if blind:
+            zones = setpoints.zones | {
+                name: fallback.scheduled_zone(self._schedules, name, now) for name in blind
+            }
+            setpoints = replace(
+                setpoints, zones=zones, supply_water_temp_c=site.heating.supply_temp_c
+            )
+        mode: Mode = "last_plan" if failure else "optimal"
+        return Decision(
+            mode, now, fallback.valid_until(site, now), setpoints, reason, plan, failure=failure
+        )
+
+    def _unread(self, readings: dict[str, float], blind: list[str]) -> list[str]:
+        """A sentence for each state that no sensor gave."""
+        notes = [
+            f"Temperature of {name}: no reading, so "
+            + ("it follows the schedule." if name in blind else "the model's is used.")
+            for name in self.site.zones
+            if f"zone_temp/{name}" not in readings
+        ]
+        return notes + [
+            f"Level of {name}: no reading, so it is reckoned from the setpoints."
+            for name, item in self.site.equipment.items()
+            if item.kind in ("storage", "ev") and f"level/{name}" not in readings
+        ]
+
+    def _estimates(self) -> dict[str, float]:
+        estimates = {f"carrier.{name}.peak_kw": kw for name, kw in self._tracker.peak_kw.items()}
+        for name, zone in self._tracker.zones.items():
+            estimates[f"zone.{name}.extra_gain_kw"] = zone.extra_gain_kw
+            if self.site.zones[name].has_mass:
+                estimates[f"zone.{name}.mass_temp_c"] = zone.mass_c
+        return estimates
+
+    def learn(self, now: float) -> list[dict[str, Any]]:
+        """Refit the zones if that is due, and report each. Call it after publishing."""
+        return self._learner.refit(now)
+
+    def state(self) -> dict[str, Any]:
+        """All that a restart needs, as plain JSON values."""
+        plan = self._plan
+        if plan is not None:  # Only the part that could still be followed, and one step more.
+            steps = int(plan.edges.searchsorted(self._plan_until)) + 1
+            plan = Trace(plan.edges[: steps + 1], {k: v[:steps] for k, v in plan.columns.items()})
+        return {
+            "version": STATE_VERSION,
+            "learner": self._learner.state(),
+            "tracker": self._tracker.state(),
+            "plan": None
+            if plan is None
+            else {"site": self._fingerprint, "until": self._plan_until, **plan.to_state()},
+        }
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        if state.get("version") != STATE_VERSION:
+            raise InputError(
+                f"the stored state has format {state.get('version')!r}; upgrade enrima to read it"
+            )
+        try:
+            self._learner.restore(state["learner"])
+            self._tracker.restore(state["tracker"])
+            if state["plan"] and state["plan"]["site"] == self._fingerprint:
+                self._plan, self._plan_until = (
+                    Trace.from_state(state["plan"]),
+                    float(state["plan"]["until"]),
+                )
+        except (AttributeError, KeyError, TypeError, ValueError):
+            self._notes.append("Stored state: part of it could not be read, and is learnt anew.")
+
+
+def _first_row(trace: Trace) -> dict[str, float]:
+    return {name: values.item(0) for name, values in trace.columns.items()}

@@ -1,0 +1,223 @@
+"""The outlook: every input of a plan on its steps, with what is missing estimated and said."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from enrima_ctl.control.schedules import Schedules, Span
+from enrima_ctl.control.types import Observation
+from enrima_ctl.physics.sun import Sky
+from enrima_ctl.series import DAY_S, HOUR_S, Array, Series, iso
+from enrima_ctl.site import Site
+from enrima_ctl.site.carrier import Carrier
+from enrima_ctl.site.equipment import Solar
+from enrima_ctl.site.schedule import DAYS, SLOTS_PER_DAY, Profile
+from enrima_ctl.trace import Trace
+
+_CODES_PER_MONTH = len(DAYS) * SLOTS_PER_DAY
+# How long the gap between a reading and the forecast, or the estimate, is taken to last.
+_FORECAST_ERROR_H, _ESTIMATE_ERROR_H = 6.0, 48.0
+_DAYS_BACK = 9
+
+
+def _filled(values: Array, others: Array) -> Array:
+    return np.where(np.isnan(values), others, values)
+
+
+def _from_earlier_days(series: Series, edges: Array, values: Array) -> Array:
+    """Fill gaps with the same hours of the latest day that is known."""
+    for days in range(1, _DAYS_BACK):
+        if not np.isnan(values).any():
+            break
+        values = _filled(values, series.mean_over(edges - days * DAY_S))
+    return values
+
+
+def _as_billed(series: Series, carrier: Carrier, edges: Array) -> Series:
+    if carrier.billing_minutes is None:
+        return series
+    width = carrier.billing_minutes * 60.0
+    first = edges[0] - _DAYS_BACK * DAY_S
+    bounds = np.arange(first // width, edges[-1] // width + 2) * width
+    return Series.of(bounds[:-1], bounds[1:], series.mean_over(bounds))
+
+
+def sun_on_site(
+    site: Site, middles: Array, ghi_w_m2: Array | None, solar_w_m2: Array | None
+) -> dict[str, Array]:
+    """Each zone's solar gain and each array's available output.
+
+    ``solar_w_m2`` is on every surface alike. Where it is not known, ``ghi_w_m2`` is projected.
+    """
+    place, planes = site.location, {}
+    sky = None
+    if ghi_w_m2 is not None:
+        sky = Sky(np.fmax(ghi_w_m2, 0.0), middles, place.latitude_deg, place.longitude_deg)
+
+    def kw_m2(tilt_deg: float, azimuth_deg: float | None) -> Array:
+        if (tilt_deg, azimuth_deg) not in planes:
+            w_m2 = sky.on(tilt_deg, azimuth_deg) if sky else np.zeros(len(middles))
+            if solar_w_m2 is not None:
+                w_m2 = np.maximum(_filled(solar_w_m2, w_m2), 0.0)
+            planes[tilt_deg, azimuth_deg] = w_m2 / 1000
+        return planes[tilt_deg, azimuth_deg]
+
+    columns = {}
+    for name, zone in site.zones.items():
+        gains = (
+            w.area_m2 * w.g_value * w.shading_factor * kw_m2(w.tilt_deg, w.azimuth_deg)
+            for w in zone.windows
+        )
+        columns[f"zone.{name}.solar_kw"] = sum(gains, np.zeros(len(middles)))
+    for name, item in site.equipment.items():
+        if isinstance(item, Solar):
+            share = np.minimum(item.performance_ratio * kw_m2(item.tilt_deg, item.azimuth_deg), 1.0)
+            columns[f"equipment.{name}.available_kw"] = item.capacity_kw * share
+    return columns
+
+
+def typical_weather(schedules: Schedules, first_s: float, last_s: float) -> dict[str, Series]:
+    """The site's typical day, repeated over a span, as forecasts."""
+    day = schedules.site.typical_day
+    edges = np.arange(first_s // 900, last_s // 900 + 2) * 900
+    span = Span(schedules, edges)
+    sun = {"solar_w_m2": day.solar_w_m2} if day.solar_w_m2 else {"ghi_w_m2": day.ghi_w_m2}
+    profiles = {"outdoor_temp_c": day.outdoor_temp_c} | sun
+    return {name: Series(edges[:-1], edges[1:], span.mean(p)) for name, p in profiles.items()}
+
+
+class Outlook:
+    """Lays an observation and the site's schedules on a run of steps."""
+
+    def __init__(
+        self, schedules: Schedules, edges: Array, observation: Observation, ahead: bool = True
+    ):
+        self._site, self.span = schedules.site, Span(schedules, edges)
+        self._given: Mapping[str, Series] = observation.forecasts
+        self._readings = observation.readings
+        self.assumptions: list[str] = []
+        site, span, months = self._site, self.span, self.span.codes // _CODES_PER_MONTH
+        columns = {
+            "outdoor_temp_c": self._outdoor_c(months),
+            "co2_tax_eur_kg": span.mean(site.control.co2_tax_eur_kg),
+            "next_month": (months != months[0]).astype(float),
+            **self._sun(),
+        }
+        for name, zone in site.zones.items():
+            key = f"zone.{name}."
+            floor_c, ceiling_c, occupied = span.band(name, self._given, ahead)
+            gain_w_m2 = self._given_or("internal_gain_w_m2", zone.gain_w_m2)
+            columns |= {
+                key + "comfort_min_c": floor_c,
+                key + "comfort_max_c": ceiling_c,
+                key + "occupied": occupied,
+                key + "gain_kw": gain_w_m2 * (zone.floor_area_m2 / 1000),
+                key + "extra_gain_kw": np.zeros(span.steps),
+                key + "fresh_air_m3_s": zone.ventilation.fresh_air_m3_s * span.occupied_share(name),
+            }
+        for name, carrier in site.carriers.items():
+            columns |= {f"carrier.{name}.{k}": v for k, v in self._carrier(name, carrier).items()}
+        for name in schedules.plugged:
+            presence = span.vehicle(name)
+            presence["plugged"][0] *= self._readings.get(f"plugged/{name}", 1.0) > 0
+            columns |= {f"equipment.{name}.{k}": v for k, v in presence.items()}
+        self.trace = Trace(edges, columns)
+
+    def _given_or(self, name: str, profile: Profile) -> Array:
+        scheduled = self.span.mean(profile)
+        series = self._given.get(name)
+        return (
+            scheduled if series is None else _filled(series.mean_over(self.span.edges), scheduled)
+        )
+
+    def _extended(self, series: Series | None) -> tuple[Array, Array]:
+        """A series on the steps: as far as it is known, and with gaps filled from earlier days."""
+        if series is None:
+            unknown = np.full(self.span.steps, np.nan)
+            return unknown, unknown
+        known = series.mean_over(self.span.edges)
+        return known, _from_earlier_days(series, self.span.edges, known)
+
+    def _from(self, missing: Array) -> str:
+        """When the first missing step begins, in local time."""
+        instant = self.span.edges[int(missing.argmax())]
+        return iso(instant, self._site.location.zone)[:16].replace("T", " ")
+
+    def _outdoor_c(self, months: Array) -> Array:
+        series, span, day = self._given.get("outdoor_temp_c"), self.span, self._site.typical_day
+        known, outdoor_c = self._extended(series)
+        reading_c, missing = self._readings.get("outdoor_temp"), np.isnan(known)
+        if np.isnan(outdoor_c).any():
+            usual_c, source = span.mean(day.outdoor_temp_c), "the site's typical day"
+            if day.monthly_temp_c:
+                usual_c += np.array(day.monthly_temp_c)[months] - np.mean(
+                    day.outdoor_temp_c.default
+                )
+                source += ", shifted to the month's mean"
+            if reading_c is not None and missing[0]:
+                source += " and to the current reading"
+            outdoor_c = _filled(outdoor_c, usual_c)
+            self.assumptions.append(f"Outdoor temperature: no forecast, so it follows {source}.")
+        elif missing.any():
+            self.assumptions.append(
+                f"Outdoor temperature: from {self._from(missing)} it repeats the last forecast day."
+            )
+        if reading_c is None:
+            return outdoor_c
+        now, expected_c, lasts_h = span.edges[0], outdoor_c[0], _ESTIMATE_ERROR_H
+        if series is not None and not missing[0]:
+            around = series.mean_over(np.array([now - HOUR_S / 2, now + HOUR_S / 2]))
+            expected_c, lasts_h = _filled(around, outdoor_c[:1])[0], _FORECAST_ERROR_H
+        return np.asarray(
+            outdoor_c + (reading_c - expected_c) * np.exp((now - span.middles) / (lasts_h * HOUR_S))
+        )
+
+    def _sun(self) -> dict[str, Array]:
+        ghi, solar = (
+            self._given[name].mean_over(self.span.edges) if name in self._given else None
+            for name in ("ghi_w_m2", "solar_w_m2")
+        )
+        missing = np.ones(self.span.steps, dtype=bool)
+        for values in (ghi, solar):
+            if values is not None:
+                missing &= np.isnan(values)
+        if missing.any():
+            when = "" if missing.all() else f" from {self._from(missing)}"
+            self.assumptions.append(f"Sun: no forecast{when}, so none is counted on.")
+        return sun_on_site(self._site, self.span.middles, ghi, solar)
+
+    def _carrier(self, name: str, carrier: Carrier) -> dict[str, Array]:
+        span = self.span
+        columns = {"load_kw": np.maximum(self._given_or(f"load_{name}_kw", carrier.load_kw), 0.0)}
+        billed, spot = (self._given.get(f"{kind}_{name}_eur_kwh") for kind in ("price", "spot"))
+        known_spot, spot_eur = self._extended(spot and _as_billed(spot, carrier, span.edges))
+        if carrier.sale_price_eur_kwh is not None:
+            sale_eur = span.mean(carrier.sale_price_eur_kwh)
+            if carrier.spot_sale_fee_eur_kwh is not None:
+                sale_eur = _filled(spot_eur - carrier.spot_sale_fee_eur_kwh, sale_eur)
+            if fed := self._given.get(f"sale_price_{name}_eur_kwh"):
+                sale_eur = _filled(
+                    self._extended(_as_billed(fed, carrier, span.edges))[1], sale_eur
+                )
+            columns["sale_price_eur_kwh"] = sale_eur
+        if carrier.price_eur_kwh is None:
+            return columns
+        columns["co2_kg_kwh"] = self._given_or(f"co2_{name}_kg_kwh", carrier.co2_kg_kwh)
+        price_eur, estimated = span.mean(carrier.price_eur_kwh), np.zeros(span.steps, dtype=bool)
+        label = f"Price of {name}"
+        if billed or spot:
+            known, billed_eur = self._extended(billed and _as_billed(billed, carrier, span.edges))
+            retail_eur = (spot_eur + span.mean(carrier.spot_fees_eur_kwh)) * (1 + carrier.spot_vat)
+            estimated = np.isnan(known) & np.isnan(known_spot)
+            fed_eur = _filled(
+                known, np.where(np.isnan(known_spot), _filled(billed_eur, retail_eur), retail_eur)
+            )
+            price_eur = _filled(fed_eur, price_eur)
+            if estimated.any():
+                source = "the site's tariff" if np.isnan(fed_eur).any() else "the last known day"
+                self.assumptions.append(
+                    f"{label}: estimated from {self._from(estimated)}, by {source}."
+                )
+        else:
+            self.assumptions.append(f"{label}: the site's tariff.")
+        return columns | {"price_eur_kwh": price_eur, "price_estimated": estimated.astype(float)}

@@ -1,0 +1,105 @@
+"""The site's weekly schedules, read over the steps of a plan."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from enrima_ctl.series import Array, Series
+from enrima_ctl.site import Site
+from enrima_ctl.site.calendar import Calendar
+from enrima_ctl.site.equipment import Vehicle
+from enrima_ctl.site.schedule import SLOT_S, SLOTS_PER_DAY, Profile, Timetable
+
+
+class Schedules:
+    """Every schedule of a site, compiled on first use."""
+
+    def __init__(self, site: Site):
+        self.site = site
+        self.calendar = Calendar(site.location)
+        self.comfort = {name: zone.comfort.timetables() for name, zone in site.zones.items()}
+        self.plugged = {
+            name: Timetable(0.0, ((period, 1.0) for period in item.plugged_in))
+            for name, item in site.equipment.items()
+            if isinstance(item, Vehicle)
+        }
+        self._tables: dict[int, Timetable] = {}
+
+    def table(self, profile: Profile) -> Timetable:
+        """The timetable of one of the site's profiles."""
+        if id(profile) not in self._tables:
+            self._tables[id(profile)] = profile.timetable()
+        return self._tables[id(profile)]
+
+
+class Span:
+    """A run of steps, as the quarter hours that it touches."""
+
+    def __init__(self, schedules: Schedules, edges: Array):
+        self._schedules, self.edges = schedules, edges
+        self.steps = len(edges) - 1
+        self.middles = (edges[:-1] + edges[1:]) / 2
+        self._first = int(edges[0] // SLOT_S)
+        ends = np.ceil(edges[1:] / SLOT_S).astype(np.intp) - self._first
+        self._starts, self._lasts = (edges[:-1] // SLOT_S).astype(np.intp) - self._first, ends - 1
+        self._count = int(ends[-1])
+        # One more quarter hour says what begins as the last step ends.
+        self._codes = schedules.calendar.codes(self._first, self._count + 1)
+        self._widths = np.maximum(np.diff(self._starts, append=self._count), 1)
+        self.codes = self._codes[self._starts]
+        """Each step's place in a timetable."""
+
+    def _mean(self, slots: Array) -> Array:
+        return np.add.reduceat(slots[: self._count], self._starts) / self._widths
+
+    def _most(self, slots: Array) -> Array:
+        return np.maximum.reduceat(slots[: self._count], self._starts)
+
+    def mean(self, profile: Profile) -> Array:
+        """A profile's mean in each step."""
+        if len(profile.default) == 1 and not profile.periods:
+            return np.full(self.steps, profile.default[0])
+        return self._mean(self._schedules.table(profile).values[self._codes])
+
+    def occupied_share(self, zone: str) -> Array:
+        """The share of each step in which the zone is occupied."""
+        return self._mean(self._schedules.comfort[zone][2].values[self._codes])
+
+    def band(self, zone: str, given: Mapping[str, Series], ahead: bool = True) -> tuple[Array, ...]:
+        """The floor, the ceiling and the occupancy that bind at each step's end.
+
+        With ``ahead``, a period that begins at that instant binds too, so comfort holds from its
+        first minute. A band that is given counts as occupied. For a zone of air alone it binds
+        only its own step, as in the paper.
+        """
+        floor, ceiling, occupied = (t.values[self._codes] for t in self._schedules.comfort[zone])
+        this, following = self._lasts, self._lasts + ahead
+        for name, slots in (("comfort_min_c", floor), ("comfort_max_c", ceiling)):
+            if name in given:
+                values = given[name].at((self._first + 0.5 + np.arange(self._count + 1)) * SLOT_S)
+                known = ~np.isnan(values)
+                slots[known], occupied[known] = values[known], 1.0
+                if not self._schedules.site.zones[zone].has_mass:
+                    following = np.where(known[this], this, following)
+        rank = occupied * 1000 + floor
+        binding = np.where(rank[following] > rank[this], following, this)
+        floor_c = np.maximum(self._most(floor), floor[following])
+        floor_c = np.maximum(floor_c, self._schedules.site.limits.min_setpoint_c)
+        return floor_c, np.maximum(ceiling[binding], floor_c), occupied[binding]
+
+    def vehicle(self, name: str) -> dict[str, Array]:
+        """When a vehicle is on its charger, arrives and departs, and the hours that it has left."""
+        codes = self._schedules.calendar.codes(self._first - 1, self._count + 1 + SLOTS_PER_DAY)
+        around = self._schedules.plugged[name].values[codes]
+        before, plugged, after = around[:-2], around[1:-1], around[2:]
+        arrives, departs = self._most(plugged * (1 - before)), self._most(plugged * (1 - after))
+        arrives[0] = 0.0  # The level at the start already says so.
+        hours_left = np.zeros(self.steps)
+        if not departs[-1]:
+            hours_left[-1] = np.cumprod(around[self._count + 1 :]).sum() / 4
+        return {
+            "plugged": self._mean(plugged),
+            "arrives": arrives,
+            "departs": departs,
+            "hours_left": hours_left,
+        }

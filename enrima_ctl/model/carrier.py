@@ -1,0 +1,135 @@
+"""A carrier's balance (Eq. 12), its trade (Eqs. 16 to 18), cost (Eq. 23) and CO₂ (Eq. 24)."""
+
+import casadi as ca
+import numpy as np
+
+from enrima_ctl.model.program import (
+    LAST_RESORT_EUR_KWH,
+    Block,
+    Component,
+    Exclusive,
+    Numbers,
+    Program,
+)
+from enrima_ctl.series import Array
+from enrima_ctl.site.equipment import Storage, Unit, carriers_of
+
+
+class CarrierModel(Component):
+    """Closes a carrier's balance. It is declared after all that flows in and out of it."""
+
+    def __init__(self, program: Program, name: str):
+        self._name, self._key, self._spec = name, f"carrier.{name}.", program.site.carriers[name]
+        spec, equipment = self._spec, program.site.equipment.values()
+        self._purchase: Block | None = None
+        self._sale: Block | None = None
+        self._unserved: Block | None = None
+        self._peak: Block | None = None
+        self._size_kw = max(5.0, max(spec.load_kw.values) / 4)
+        program.flow(name, "load", -program.input(self._key + "load_kw"))
+        is_stored = any(isinstance(item, Storage) and item.carrier == name for item in equipment)
+        is_made = name in program.generation
+        is_unlimited = spec.price_eur_kwh is not None and spec.max_purchase_kw is None
+        if is_unlimited and not (is_made or is_stored):
+            # All that is drawn is bought, so the purchase needs no variable.
+            self._bill(program, -sum(program.flows[name].values()))
+            return
+        if spec.price_eur_kwh is not None:
+            self._purchase = program.variable(self._size_kw)
+            self._bill(program, self._purchase.symbol)
+        if spec.sale_price_eur_kwh is not None and is_made:
+            self._sell(program, is_stored)
+        if not is_unlimited:
+            self._unserved = self._last_resort(program, "unserved", 1.0)
+        is_forced = any(
+            isinstance(item, Unit) and item.min_load and name in carriers_of(item)[1]
+            for item in equipment
+        )
+        if is_forced or spec.price_eur_kwh is None:
+            self._last_resort(program, "spilled", -1.0)
+        program.require_zero(f"{name}.balance", sum(program.flows[name].values()) / self._size_kw)
+
+    def _last_resort(self, program: Program, owner: str, sign: float) -> Block:
+        block = program.variable(1.0)
+        program.flow(self._name, owner, sign * block.symbol)
+        program.penalise(LAST_RESORT_EUR_KWH * block.symbol)
+        return block
+
+    def _bill(self, program: Program, purchase_kw: ca.SX) -> None:
+        spec, bought_kwh = self._spec, purchase_kw * program.hours.symbol
+        co2_kg = program.input(self._key + "co2_kg_kwh") * bought_kwh
+        program.flow(self._name, "purchase", purchase_kw)
+        program.cost_eur += program.input(self._key + "price_eur_kwh") * bought_kwh
+        program.cost_eur += program.input("co2_tax_eur_kg") * co2_kg
+        program.co2_kg += co2_kg
+        program.primary_kwh += spec.primary_energy_factor * bought_kwh
+        if spec.demand_charge_eur_kw:
+            self._peak = program.variable(self._size_kw, 2)  # Of this month, and of the next.
+            later = program.input("next_month")
+            peak_kw = self._peak.symbol[0] * (1 - later) + self._peak.symbol[1] * later
+            program.require_positive(f"{self._name}.peak", (peak_kw - purchase_kw) / self._size_kw)
+            self._paid = program.parameter(2)
+            charge_eur = spec.demand_charge_eur_kw * ca.sum1(self._peak.symbol - self._paid.symbol)
+            program.penalty_eur += (1 - program.site.control.co2_weight) * charge_eur
+
+    def _sell(self, program: Program, is_stored: bool) -> None:
+        self._sale = program.variable(self._size_kw)
+        sale_kw = self._sale.symbol
+        program.flow(self._name, "sale", -sale_kw)
+        program.cost_eur -= (
+            program.input(self._key + "sale_price_eur_kwh") * sale_kw * program.hours.symbol
+        )
+        if self._spec.metering == "separate" or is_stored:
+            # Eq. 18. The margin leaves room inside the bound when nothing is made.
+            unsold_kw = program.generation[self._name] - sale_kw + 1e-5
+            program.require_positive(f"{self._name}.sale", unsold_kw / self._size_kw)
+        if self._spec.metering == "single" and self._purchase:
+            flow = f"flow.{self._name}."
+            program.exclusive.append(
+                Exclusive(
+                    self._purchase,
+                    self._sale,
+                    lambda plan: plan[flow + "purchase"] + plan[flow + "sale"],
+                )
+            )
+
+    def load(self, numbers: Numbers) -> None:
+        spec, name, load_kw = self._spec, self._name, numbers.outlook[self._key + "load_kw"]
+        if self._purchase:
+            numbers.bound(
+                self._purchase,
+                0.0,
+                np.inf if spec.max_purchase_kw is None else spec.max_purchase_kw,
+            )
+            numbers.guess[self._purchase.at] = load_kw
+        if self._sale:
+            most_kw = numbers.most_made_kw[name]
+            if spec.metering == "single":
+                most_kw = np.minimum(most_kw, most_kw + numbers.most_discharged_kw[name] - load_kw)
+            numbers.bound(self._sale, 0.0, np.clip(most_kw, 0.0, spec.max_sale_kw))
+        if self._unserved:
+            numbers.bound(self._unserved, 0.0, load_kw + numbers.most_forced_kw[name])
+        if self._peak:
+            so_far_kw = numbers.start.peak_kw.get(name, 0.0)
+            free_kw = (max(so_far_kw, spec.expected_peak_kw), spec.expected_peak_kw)
+            numbers.bound(self._peak, free_kw, np.inf)
+            numbers.set(self._paid, free_kw)
+
+    def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
+        spec, flow = self._spec, f"flow.{self._name}."
+        if self._purchase and self._sale and spec.metering == "single":
+            net_kw = columns[flow + "purchase"] + columns[flow + "sale"]
+            columns[flow + "purchase"], columns[flow + "sale"] = (
+                np.maximum(net_kw, 0),
+                np.minimum(net_kw, 0),
+            )
+        if spec.price_eur_kwh is not None:
+            columns[self._key + "purchase_kw"] = columns[flow + "purchase"]
+        if self._sale:
+            columns[self._key + "sale_kw"] = 0.0 - columns[flow + "sale"]
+        if self._peak:
+            # Each step bears the charge for as much as it raises its month's peak.
+            for later, paid_kw in enumerate((numbers.start.peak_kw.get(self._name, 0.0), 0.0)):
+                in_month_kw = columns[flow + "purchase"] * (columns["next_month"] == later)
+                peaks_kw = np.maximum.accumulate(np.append(paid_kw, in_month_kw))
+                columns["cost_eur"] += spec.demand_charge_eur_kw * np.diff(peaks_kw)

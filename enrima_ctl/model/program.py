@@ -1,0 +1,172 @@
+"""What components write their variables, equations and flows into."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+
+from enrima_ctl.physics.maths import Value
+from enrima_ctl.physics.zone import ThermalModel
+from enrima_ctl.series import Array
+from enrima_ctl.site import Site
+from enrima_ctl.site.model import Strategy
+from enrima_ctl.trace import Trace
+
+# The price of what must not happen while it can be helped: unserved load, spilt heat, a store
+# under its floor.
+LAST_RESORT_EUR_KWH = 10.0
+
+
+@dataclass(frozen=True)
+class ZoneStart:
+    """A zone at the start of a plan."""
+
+    air_c: float
+    mass_c: float
+    model: ThermalModel
+
+
+@dataclass(frozen=True)
+class Start:
+    """The site at the start of a plan."""
+
+    zones: dict[str, ZoneStart]
+    level_kwh: dict[str, float] = field(default_factory=dict)
+    running_h: dict[str, float] = field(default_factory=dict)
+    """How long each on/off unit that is on has been so."""
+    peak_kw: dict[str, float] = field(default_factory=dict)
+    """The highest purchase of this billing period."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of variables or parameters, and its place in their vector."""
+
+    symbol: ca.SX
+    at: slice
+    size: float = 1.0
+    """A typical magnitude. The solver sees the variable divided by it."""
+
+
+@dataclass(frozen=True)
+class Exclusive:
+    """Two variables that must not both be above 0 in a step."""
+
+    first: Block
+    second: Block
+    balance: Callable[[dict[str, Array]], Array]
+    """From a plan's columns, their net effect: positive where the first prevails."""
+
+
+class Program:
+    """The NLP of one site, under construction. Every expression has a row per step."""
+
+    def __init__(self, site: Site, steps: int):
+        self.site, self.steps = site, steps
+        self.variables: list[tuple[ca.SX, Block]] = []
+        self.parameters: list[Block] = []
+        self.inputs: dict[str, Block] = {}
+        self.constraints: dict[str, tuple[ca.SX, float]] = {}
+        self.outputs: dict[str, ca.SX] = {}
+        self.flows: dict[str, dict[str, ca.SX]] = defaultdict(dict)
+        self.generation: dict[str, Value] = defaultdict(float)
+        self.exclusive: list[Exclusive] = []
+        self.cost_eur, self.co2_kg, self.primary_kwh = (ca.SX.zeros(steps) for _ in range(3))
+        self.penalty_eur = ca.SX(0)
+        self.hours = self.parameter()
+        self.dearest_eur_kwh = self.parameter(1)
+
+    def variable(self, size: float, count: int | None = None) -> Block:
+        """A variable for each step, or ``count`` of them. It is 0 or more until bounded."""
+        first = self.variables[-1][1].at.stop if self.variables else 0
+        scaled = ca.SX.sym("x", count or self.steps)
+        block = Block(scaled * size, slice(first, first + scaled.numel()), size)
+        self.variables.append((scaled, block))
+        return block
+
+    def parameter(self, count: int | None = None) -> Block:
+        """A number for each step, or ``count`` of them, set before each solve."""
+        first = self.parameters[-1].at.stop if self.parameters else 0
+        symbol = ca.SX.sym("p", count or self.steps)
+        self.parameters.append(Block(symbol, slice(first, first + symbol.numel())))
+        return self.parameters[-1]
+
+    def input(self, column: str) -> ca.SX:
+        """A column of the outlook, as a parameter."""
+        if column not in self.inputs:
+            self.inputs[column] = self.parameter()
+        return self.inputs[column].symbol
+
+    def before(self, first: Value, series: ca.SX) -> ca.SX:
+        """Each step's starting value, given the values at the steps' ends."""
+        return ca.vertcat(first, series[:-1]) if self.steps > 1 else ca.SX(first)
+
+    def require_zero(self, name: str, expression: ca.SX) -> None:
+        """Add an equation for each step."""
+        self.constraints[name] = (expression, 0.0)
+
+    def require_positive(self, name: str, expression: ca.SX) -> None:
+        """Add an inequality for each step."""
+        self.constraints[name] = (expression, np.inf)
+
+    def flow(self, carrier: str, owner: str, power_kw: Value) -> None:
+        """Add to a carrier's balance. Positive is into the carrier."""
+        self.flows[carrier][owner] = (
+            self.flows[carrier].get(owner, ca.SX.zeros(self.steps)) + power_kw
+        )
+
+    def generate(self, carrier: str, owner: str, power_kw: ca.SX) -> None:
+        """Add a flow that is made on site, and so may be sold."""
+        self.flow(carrier, owner, power_kw)
+        self.generation[carrier] = self.generation[carrier] + power_kw
+
+    def penalise(self, eur_per_h: ca.SX) -> None:
+        """Add to the objective what is no part of the bill."""
+        self.penalty_eur += ca.dot(eur_per_h, self.hours.symbol)
+
+
+class Numbers:
+    """The parameters, bounds and first guess of one solve, in the variables' own units."""
+
+    def __init__(self, program: Program, outlook: Trace, start: Start, strategy: Strategy):
+        self.outlook, self.start, self.strategy, self.hours = (
+            outlook,
+            start,
+            strategy,
+            outlook.hours,
+        )
+        count = program.variables[-1][1].at.stop
+        self.lower, self.upper, self.guess = (
+            np.zeros(count),
+            np.full(count, np.inf),
+            np.zeros(count),
+        )
+        self.parameters = np.zeros(program.parameters[-1].at.stop)
+        self.most_made_kw: dict[str, Value] = defaultdict(float)
+        self.most_forced_kw: dict[str, Value] = defaultdict(float)
+        self.most_discharged_kw: dict[str, Value] = defaultdict(float)
+        self.set(program.hours, self.hours)
+        for column, block in program.inputs.items():
+            self.set(block, outlook[column])
+        prices = (outlook.columns.get(f"carrier.{c}.price_eur_kwh") for c in program.site.carriers)
+        self.set(program.dearest_eur_kwh, max([0.05, *(p.max() for p in prices if p is not None)]))
+
+    def set(self, parameter: Block, value: Value) -> None:
+        """Give a parameter its value."""
+        self.parameters[parameter.at] = value
+
+    def bound(self, variable: Block, lower: Value, upper: Value) -> None:
+        """Bound a variable. Equal bounds take it out of the solve, which makes that faster."""
+        self.lower[variable.at], self.upper[variable.at] = lower, upper
+
+
+class Component:
+    """A part of the site. Its constructor declares it to a ``Program``."""
+
+    def load(self, numbers: Numbers) -> None:
+        """Set the parameters and bounds of a solve."""
+
+    def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
+        """Add to a solved plan what follows from it."""

@@ -1,0 +1,56 @@
+"""A water radiator (Eqs. 3 and 4).
+
+The water cools towards the room, by a factor exp(-n) over n transfer units. ``excess_k`` is the
+supply water's temperature over the room's.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from enrima_ctl.physics.maths import Value, exp, log, positive_part
+
+WATER_KJ_M3K = 998.2071 * 4.1855
+
+_UNITS = np.geomspace(40.0, 1e-4, 4000)
+_COOLED_SHARE = -np.expm1(-_UNITS)
+_MEAN_SHARE = _COOLED_SHARE / _UNITS
+
+
+class Nameplate(Protocol):
+    """A radiator's rating."""
+
+    @property
+    def nominal_kw(self) -> float: ...
+    @property
+    def nominal_excess_k(self) -> float: ...
+    @property
+    def exponent(self) -> float: ...
+
+
+def heat_kw(radiator: Nameplate, flow_m3_s: Value, excess_k: Value) -> Value:
+    """The output at a flow above zero.
+
+    Eqs. 3 and 4 give φ·ln n − (φ−1)·ln(1 − exp(−n)) = target. That is nearly linear in ln n, so two
+    Newton steps solve it to a part in a million.
+    """
+    power = radiator.exponent
+    excess_k = positive_part(excess_k, 0.02)
+    water_kw_k = WATER_KJ_M3K * flow_m3_s
+    rating = radiator.nominal_kw / radiator.nominal_excess_k**power
+    target = log(rating / water_kw_k) + (power - 1) * log(excess_k)
+    units = exp(target / power)
+    for _ in range(2):
+        left = exp(-units)
+        error = power * log(units) - (power - 1) * log(1 - left) - target
+        units = units * exp(-error / (power - (power - 1) * units * left / (1 - left)))
+    return water_kw_k * excess_k * (1 - exp(-units))
+
+
+def flow_and_drop(radiator: Nameplate, output_kw: Value, excess_k: Value) -> tuple[Value, Value]:
+    """The flow in m³/s that gives an output, and the water's drop in K, for numbers only."""
+    excess_k = np.maximum(excess_k, 0.01)
+    load = np.maximum(output_kw, 0.0) / radiator.nominal_kw
+    mean_excess_k = radiator.nominal_excess_k * load ** (1 / radiator.exponent)
+    drop_k = excess_k * np.interp(mean_excess_k / excess_k, _MEAN_SHARE, _COOLED_SHARE)
+    return load * radiator.nominal_kw / (WATER_KJ_M3K * drop_k), drop_k
