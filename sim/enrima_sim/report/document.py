@@ -1,0 +1,217 @@
+"""The two reports: of a simulation, and of a daemon's history."""
+
+from statistics import median
+
+import numpy as np
+
+from enrima_ctl.history.read import provenance
+from enrima_ctl.series import DAY_S
+from enrima_ctl.site import Site
+from enrima_ctl.trace import Trace
+from enrima_sim.report import plots, sankey, tables
+from enrima_sim.report.headline import headline_tiles, verdict
+from enrima_sim.report.indicators import energy_kwh
+from enrima_sim.report.names import CONTROLLERS, label, local_time
+from enrima_sim.report.page import (
+    Block,
+    bullets,
+    callout,
+    details,
+    group,
+    number,
+    page,
+    paragraph,
+    section,
+    small_print,
+)
+from enrima_sim.report.timeline import Timeline
+from enrima_sim.result import Comparison
+
+_DISCOMFORT = (
+    "Discomfort is time outside the comfort band, summed over the zones: 1 K·h is one degree "
+    "too cold or too warm for one hour."
+)
+
+
+_MODES = {
+    "optimal": "on a fresh plan",
+    "last_plan": "on an older plan",
+    "fallback": "on the plain schedule",
+    "override": "under an operator's override",
+}
+
+
+def render(comparison: Comparison) -> str:
+    """The page of a simulation."""
+    site, traces = comparison.site, _in_order(comparison)
+    sections = [
+        section("Cost and comfort", *_against_baselines(comparison)),
+        *_workings(site, traces),
+        section("Assumptions", bullets([*_simulated(comparison), *_of_site(site)])),
+    ]
+    return page(site.title or site.name, f"Simulation of {_period(site, traces['mpc'])}", sections)
+
+
+def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
+    """The page of a daemon's history, beside its replay or the sentence on why there is none."""
+    traces = {"recorded": trace}
+    no_baseline = (
+        "There is no measured baseline. Nobody knows what this building would have used under "
+        "other control, so these figures show no saving."
+    )
+    assumptions = [*_modes(trace), *_estimated_prices(trace)]
+    lead = [
+        callout(no_baseline),
+        headline_tiles(traces),
+        bullets(provenance(trace)),
+        small_print(_DISCOMFORT),
+        *_folded_totals(site, traces),
+    ]
+    if isinstance(replay, str):
+        beside = [paragraph(replay)]
+    else:
+        about = (
+            "This is a simulation, not a measurement. The recorded weather and prices of "
+            f"{_period(site, replay.traces['mpc'])} were replayed on the site file's model of the "
+            "building, under the controller and under two baselines. Compare its figures with "
+            "each other, and not with those above."
+        )
+        assumed = details("What the simulation assumed", bullets(_simulated(replay)))
+        beside = [paragraph(about), *_against_baselines(replay, "In simulation. "), assumed]
+    sections = [
+        section("As recorded", *lead),
+        section("Simulated on the model, against the baselines", *beside),
+        *_workings(site, traces),
+        section("Assumptions", bullets([*assumptions, *_of_site(site)])),
+    ]
+    return page(site.title or site.name, f"History of {_period(site, trace)}", sections)
+
+
+def _in_order(comparison: Comparison) -> dict[str, Trace]:
+    return {name: comparison.traces[name] for name in CONTROLLERS if name in comparison.traces}
+
+
+def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Block]:
+    traces = _in_order(comparison)
+    early_h = comparison.early_start_h
+    start = f"its best early start, {early_h:g} h" if early_h else "no early start, its best"
+    baselines = (
+        f"The tuned timer holds the floor of the comfort band, with {start}. "
+        "Constant setpoints hold the middle of the band."
+    )
+    return [
+        verdict(traces, prefix),
+        *_warnings(comparison),
+        headline_tiles(traces),
+        small_print(f"{baselines} {_DISCOMFORT}"),
+        *_folded_totals(comparison.site, traces),
+    ]
+
+
+def _warnings(comparison: Comparison) -> list[Block]:
+    """Whatever makes the comparison less than it seems."""
+    sentences = []
+    for name, trace in _in_order(comparison).items():
+        for carrier in comparison.site.carriers:
+            unserved_kwh = energy_kwh(trace, trace.columns.get(f"flow.{carrier}.unserved"))
+            if unserved_kwh >= 0.5:
+                sentences.append(
+                    f"{CONTROLLERS[name]}: {number(unserved_kwh)} kWh of "
+                    f"{label(carrier).lower()} could not be supplied."
+                )
+    if comparison.failed_solves:
+        sentences.append(
+            f"{comparison.failed_solves} of {len(comparison.solve_ms)} plans failed; the last "
+            "good plan or the plain schedule stood in."
+        )
+    return [callout(" ".join(sentences), "bad")] if sentences else []
+
+
+def _folded_totals(site: Site, traces: dict[str, Trace]) -> list[Block]:
+    months = tables.months_table(traces, site.location.zone)
+    folded = [details("All totals", tables.totals_table(traces))]
+    return folded + ([details("Month by month", months)] if months else [])
+
+
+def _workings(site: Site, traces: dict[str, Trace]) -> list[Block]:
+    """The plots and the energy flows of the first trace."""
+    (_, trace), *others = traces.items()
+    baselines = dict(others)
+    timeline = Timeline(trace.edges, site.location.zone)
+    temperature = timeline.plot(
+        "Room temperature in its comfort band", plots.temperature(site, trace, baselines)
+    )
+    if temperature:
+        how = (
+            "Drag across a plot to zoom them all. Click a name above it to show or hide a curve. "
+            f"Dots mark more than {plots.MARKED_BREACH_K:g} K outside the band, at any zoom."
+        )
+        by_zone = details("Zone by zone", tables.zones_table(site, trace))
+        temperature = group([temperature, small_print(how), by_zone])
+    flows = timeline.plot("Heat, water and air flows", plots.flows(site, trace, baselines))
+    sourcing = timeline.plot("Sources and uses against price", plots.sourcing(site, trace))
+    parts = {
+        "Temperature": temperature,
+        "Heating and ventilation": flows,
+        "Sourcing against price": sourcing,
+        "Where the energy went": sankey.diagram(site, trace),
+        "Own supply and peak import": tables.supply(site, traces),
+    }
+    nothing = paragraph("Nothing of this was recorded.")
+    return [*(section(title, part or nothing) for title, part in parts.items()), timeline.data()]
+
+
+def _period(site: Site, trace: Trace) -> str:
+    zone, end_s = site.location.zone, trace.edges[-1]
+    first, last = (local_time(edge, zone) for edge in (trace.edges[0], end_s))
+    if first.endswith("00:00") and last.endswith("00:00"):
+        first, last = first.partition(",")[0], local_time(end_s - 1, zone).partition(",")[0]
+    days = float(trace.edges[-1] - trace.edges[0]) / DAY_S
+    length = f"{round(days)} days" if days >= 1.95 else f"{round(days * 24, 1):g} h"
+    return first if first == last else f"{length}, {first} to {last}"
+
+
+def _simulated(comparison: Comparison) -> list[str]:
+    sentences = [
+        "Every figure is simulated, with the same building, weather and prices for all three "
+        "controls. A real building will differ.",
+        *comparison.assumptions,
+    ]
+    if comparison.solve_ms:
+        sentences.append(
+            f"The controller planned {number(len(comparison.solve_ms), 0)} times, in a median of "
+            f"{number(median(comparison.solve_ms))} ms. Failed plans: {comparison.failed_solves}."
+        )
+    return sentences + _estimated_prices(comparison.traces["mpc"])
+
+
+def _modes(trace: Trace) -> list[str]:
+    hours = {m: float(np.nansum(share * trace.hours)) for m, share in trace.group("mode").items()}
+    parts = [f"{number(h)} h {_MODES.get(mode, mode)}" for mode, h in hours.items() if h]
+    return [f"The controller spent {', '.join(parts)}."] if parts else []
+
+
+def _estimated_prices(trace: Trace) -> list[str]:
+    shares = {
+        label(key.partition(".")[0]).lower(): np.average(flags > 0, weights=trace.hours)
+        for key, flags in trace.group("carrier").items()
+        if key.endswith(".price_estimated")
+    }
+    return [
+        f"The {carrier} price was an estimate for {number(100 * share)}% of the time."
+        for carrier, share in shares.items()
+        if share
+    ]
+
+
+def _of_site(site: Site) -> list[str]:
+    factors = [
+        f"{label(name).lower()} {carrier.primary_energy_factor:g}"
+        for name, carrier in site.carriers.items()
+        if carrier.price_eur_kwh is not None
+    ]
+    return [
+        f"Primary energy per kWh bought: {', '.join(factors)}.",
+        f"Times are local, in {site.location.timezone}. The controller decides every "
+        f"{site.control.step_minutes} minutes, and looks {site.control.horizon_hours} h ahead.",
+    ]

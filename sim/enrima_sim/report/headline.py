@@ -1,0 +1,118 @@
+"""The figures that lead a page, and their differences from the baselines, in words."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from enrima_ctl.series import Array
+from enrima_ctl.trace import Trace
+from enrima_sim.report.names import BASELINES
+from enrima_sim.report.page import Block, Remark, Tile, Tone, callout, number, tiles
+
+# Under these a base is too near zero for a percentage, and discomfort counts as no worse.
+LEAST_BASE = 1.0
+COMFORT_SLACK_KH = 1.0
+
+
+@dataclass(frozen=True)
+class Measure:
+    """An amount of which less is better: the sum of some columns."""
+
+    label: str
+    unit: str
+    columns: tuple[str, ...]
+    relative: bool = True
+    """Whether a difference is also told as a percentage."""
+
+    def steps(self, trace: Trace) -> Array:
+        """The amount in each step; NaN where it is not known."""
+        parts = [trace[name] for name in self.columns if name in trace.columns]
+        return np.asarray(np.sum(parts, axis=0)) if parts else np.full(len(trace), np.nan)
+
+    def show(self, amount: float | None) -> str:
+        """The amount for reading. Money has two decimals or none."""
+        cents = self.unit == "€" and amount is not None and abs(amount) < 99.995
+        return number(amount, 2 if cents else None)
+
+
+COST = Measure("Cost", "€", ("cost_eur",))
+DISCOMFORT = Measure("Discomfort", "K·h", ("too_cold_kh", "too_warm_kh"), relative=False)
+ENERGY = Measure("Primary energy", "kWh", ("primary_energy_kwh",))
+CO2 = Measure("CO₂", "kg", ("co2_kg",))
+MEASURES = (COST, DISCOMFORT, ENERGY, CO2)
+
+
+def totals(traces: dict[str, Trace], steps: Callable[[Trace], Array]) -> dict[str, float | None]:
+    """Each trace's total over the steps that all of them know, so that no gap counts as a saving.
+
+    A trace that knows nothing of the amount has None, and does not blank the others.
+    """
+    amounts = {name: steps(trace) for name, trace in traces.items()}
+    amounts = {name: amount for name, amount in amounts.items() if np.isfinite(amount).any()}
+    shared = np.isfinite(list(amounts.values())).all(axis=0)
+    return {
+        name: float(amounts[name][shared].sum()) if name in amounts and shared.any() else None
+        for name in traces
+    }
+
+
+def difference(measure: Measure, ours: float | None, base: float | None) -> Remark | None:
+    """Such as "12.3 € less (4.1%)". A loss reads like a saving, and nothing unknown is compared."""
+    if ours is None or base is None:
+        return None
+    change = ours - base
+    if not round(change, 2):
+        return Remark("the same")
+    text = f"{measure.show(abs(change))} {measure.unit} {'more' if change > 0 else 'less'}"
+    if measure.relative and base >= max(LEAST_BASE, abs(change)):
+        percent = 100 * abs(change) / base
+        text += f" ({percent:.1f}%)" if percent >= 0.05 else " (under 0.1%)"
+    return Remark(text, "bad" if change > 0 else "good")
+
+
+def headline_tiles(traces: dict[str, Trace]) -> Block:
+    """The four figures of the first trace, against whichever baselines there are."""
+    ours = next(iter(traces))
+    made = []
+    for measure in MEASURES:
+        sums = totals(traces, measure.steps)
+        remarks: list[Remark | str] = []
+        for name, words in BASELINES.items():
+            if found := difference(measure, sums[ours], sums.get(name)):
+                link = "as" if found.tone == "plain" else "than"
+                remarks.append(Remark(found.text, found.tone, f"{link} {words}"))
+        if sums[ours] is None:
+            remarks.append("Not recorded")
+        elif (share := _known_share(measure, traces[ours])) < 0.995:
+            remarks.append(f"Complete for {share:.0%} of the time")
+        made.append(Tile(measure.label, measure.show(sums[ours]), measure.unit, remarks))
+    return tiles(made)
+
+
+def verdict(traces: dict[str, Trace], prefix: str = "") -> Block:
+    """A sentence per baseline, which never gives the cost without the discomfort."""
+    costs, discomforts = totals(traces, COST.steps), totals(traces, DISCOMFORT.steps)
+    sentences, tones = [], set[Tone]()
+    for name, words in BASELINES.items():
+        cost = difference(COST, costs["mpc"], costs.get(name))
+        if cost is None:
+            continue
+        ours, theirs = discomforts["mpc"], discomforts[name]
+        discomfort = difference(DISCOMFORT, ours, theirs)
+        worse = ours is None or theirs is None or ours > theirs + COMFORT_SLACK_KH
+        traded = discomfort and {cost.tone, discomfort.tone} == {"good", "bad"}
+        link = "but with" if traded else "with"
+        comfort = f"{link} {discomfort.text} discomfort" if discomfort else "at unknown discomfort"
+        sentences.append(f"Against {words}, the controller cost {cost.text}, {comfort}.")
+        tones.add("plain" if worse and cost.tone == "good" else cost.tone)
+    tone: Tone = "bad" if "bad" in tones else "good" if tones == {"good"} else "plain"
+    text = " ".join(sentences) or "No cost of a baseline is known, so there is no saving to show."
+    return callout(prefix + text, tone)
+
+
+def _known_share(measure: Measure, trace: Trace) -> float:
+    """The share of the time that a total covers. A history may know just a part of a step."""
+    whole = 1.0 if measure is DISCOMFORT else trace.columns.get("amounts_known", 1.0)
+    known = np.isfinite(measure.steps(trace)) * np.nan_to_num(whole)
+    return float(np.average(known, weights=trace.hours))

@@ -1,0 +1,101 @@
+"""How much of each carrier a site buys, sells and makes for itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.series import Array, iso
+from enrima_ctl.site import Site
+from enrima_ctl.site.equipment import carriers_of
+from enrima_ctl.trace import Trace
+
+NEGLIGIBLE_KWH = 0.005
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """One carrier over a whole trace. What is unknown or has no meaning is None."""
+
+    bought_kwh: float
+    sold_kwh: float
+    made_kwh: float
+    """The output of the site's equipment. What a store gives back does not count."""
+    self_consumption: float | None
+    """The share of what was made that was neither sold nor spilled."""
+    self_sufficiency: float | None
+    """The share of the site's need that this covered."""
+    peak_import_kw: float | None
+    """The highest mean purchase of a step."""
+    peak_import_s: float | None
+    """When that step began."""
+
+
+def energy_kwh(trace: Trace, power_kw: Array | None) -> float:
+    """The energy of a power over the steps where it is known."""
+    if power_kw is None:
+        return 0.0
+    return float(np.sum(power_kw * trace.hours, where=np.isfinite(power_kw)))
+
+
+def traded_kw(trace: Trace, carrier: str, way: str) -> Array | None:
+    """A carrier's ``purchase`` or ``sale``, from its meter or else from its flows."""
+    if (metered := trace.columns.get(f"carrier.{carrier}.{way}_kw")) is not None:
+        return np.maximum(metered, 0.0)
+    flow = trace.columns.get(f"flow.{carrier}.{way}")
+    return None if flow is None else np.abs(flow)
+
+
+def indicators(site: Site, trace: Trace) -> dict[str, Indicators]:
+    """The indicators of each carrier whose purchases or sales the trace holds."""
+    found = {}
+    for carrier, terms in site.carriers.items():
+        purchase, sale = (traded_kw(trace, carrier, way) for way in ("purchase", "sale"))
+        tradable = terms.price_eur_kwh is not None or terms.sale_price_eur_kwh is not None
+        if tradable and any(kw is not None and np.isfinite(kw).any() for kw in (purchase, sale)):
+            found[carrier] = _of_carrier(site, trace, carrier, purchase, sale)
+    return found
+
+
+def indicators_json(site: Site, trace: Trace) -> dict[str, dict[str, Any]]:
+    """The indicators as JSON, with the time of the peak in the site's zone."""
+    document = {carrier: dict(vars(found)) for carrier, found in indicators(site, trace).items()}
+    for entry in document.values():
+        peak_s = entry.pop("peak_import_s")
+        entry["peak_import_at"] = None if peak_s is None else iso(peak_s, site.location.zone)
+    return document
+
+
+def _of_carrier(
+    site: Site, trace: Trace, carrier: str, purchase: Array | None, sale: Array | None
+) -> Indicators:
+    flows = trace.group(f"flow.{carrier}")
+    makers = [
+        flows[name]
+        for name, item in site.equipment.items()
+        if name in flows and carrier in carriers_of(item)[1]
+    ]
+    # A share is taken over the steps where all of its terms are known.
+    terms = [kw for kw in (purchase, sale, *makers) if kw is not None]
+    known = np.isfinite(terms).all(axis=0)
+
+    def kwh(power_kw: Array | None) -> float:
+        return 0.0 if power_kw is None else abs(energy_kwh(trace, np.where(known, power_kw, 0.0)))
+
+    made = sum(map(kwh, makers))
+    kept = max(0.0, made - kwh(sale) - kwh(flows.get("spilled")))
+    need = kept + kwh(purchase) + kwh(flows.get("unserved"))
+    peak_kw = peak_s = None
+    if purchase is not None and np.isfinite(purchase).any():
+        step = int(np.argmax(np.where(np.isfinite(purchase), purchase, -np.inf)))
+        peak_kw = float(purchase[step])
+        peak_s = float(trace.edges[step]) if peak_kw else None
+    return Indicators(
+        bought_kwh=energy_kwh(trace, purchase),
+        sold_kwh=energy_kwh(trace, sale),
+        made_kwh=float(sum(energy_kwh(trace, kw) for kw in makers)),
+        self_consumption=kept / made if made > NEGLIGIBLE_KWH else None,
+        self_sufficiency=kept / need if makers and need > NEGLIGIBLE_KWH else None,
+        peak_import_kw=peak_kw,
+        peak_import_s=peak_s,
+    )

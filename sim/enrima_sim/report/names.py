@@ -1,0 +1,53 @@
+"""The words and colours that stand for controllers, carriers and their users throughout a page."""
+
+from datetime import datetime, tzinfo
+
+import numpy as np
+
+from enrima_ctl.series import Array
+from enrima_ctl.site import Site
+from enrima_ctl.trace import Trace
+from enrima_sim.report.page import COLOURS
+
+CONTROLLERS = {"mpc": "Controller", "schedule": "Tuned timer", "constant": "Constant"}
+BASELINES = {"schedule": "the tuned timer", "constant": "constant setpoints"}
+
+# Electricity is yellow and heat red, as in EnRiMa's own Sankey diagrams (D2.2, Appendix A).
+_CARRIER_COLOURS = {
+    "electricity": "#e3b01f",
+    "heat": "#d1584a",
+    "hot_water": "#d98aa8",
+    "cold": "#4aa3d8",
+    "gas": "#7f8fb3",
+}
+_ACRONYMS = {"pv", "chp", "ev", "ahu", "dhw"}
+
+
+def label(name: str) -> str:
+    """A name of the site file, for reading: ``heat_pump`` gives "Heat pump"."""
+    text = " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def carrier_colour(carrier: str) -> str:
+    """The same colour on every page."""
+    return _CARRIER_COLOURS.get(carrier, COLOURS[sum(map(ord, carrier)) % len(COLOURS)])
+
+
+def local_time(instant_s: float, zone: tzinfo) -> str:
+    """Such as "5 Jan 2024, 07:00"."""
+    time = datetime.fromtimestamp(instant_s, zone)
+    return f"{time.day} {time:%b %Y, %H:%M}"
+
+
+def flows_by_carrier(site: Site, trace: Trace) -> dict[str, dict[str, Array]]:
+    """Each carrier's flows by owner. The zones are summed, as the owner ``Space heating`` on the
+    heating circuit's carrier and as ``Fans and cooling`` on any other."""
+    carriers: dict[str, dict[str, Array]] = {}
+    for key, power_kw in trace.group("flow").items():
+        carrier, _, owner = key.partition(".")
+        if owner in site.zones:
+            owner = "Space heating" if carrier == site.heating.carrier else "Fans and cooling"
+        owners = carriers.setdefault(carrier, {})
+        owners[owner] = owners.get(owner, 0.0) + np.where(np.isinf(power_kw), np.nan, power_kw)
+    return carriers

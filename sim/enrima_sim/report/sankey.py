@@ -1,0 +1,93 @@
+"""The energy that went from each source to each use, after Appendix A of EnRiMa's D2.2."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from enrima_ctl.site import Site
+from enrima_ctl.site.equipment import Storage
+from enrima_ctl.trace import Trace
+from enrima_sim.report.indicators import NEGLIGIBLE_KWH, energy_kwh
+from enrima_sim.report.names import carrier_colour, flows_by_carrier, label
+from enrima_sim.report.page import Block, details, group, number, small_print, table
+from enrima_sim.report.ribbons import Link, Node, draw
+
+# What an owner is called when it gives to a carrier, and when it takes.
+_ENDS = {
+    "purchase": ("bought", "sold"),
+    "sale": ("bought", "sold"),
+    "load": ("fed back", "load"),
+    "unserved": ("unserved", "spilled"),
+    "spilled": ("unserved", "spilled"),
+}
+_GREY, _GREEN = "#a9b2bc", "#5fb58a"
+
+
+def links(site: Site, trace: Trace) -> list[Link]:
+    """Links under which every carrier and every unit gives as much as it takes.
+
+    A unit's shortfall is its losses, and its surplus is ambient heat. A store is a use when it
+    charges and a source when it discharges, which keeps loops out of the diagram.
+    """
+    found: list[Link] = []
+    by_owner: dict[str, list[tuple[str, float, float]]] = defaultdict(list)
+    for carrier, owners in flows_by_carrier(site, trace).items():
+        for owner, power_kw in owners.items():
+            given, taken = (energy_kwh(trace, np.maximum(s * power_kw, 0.0)) for s in (1, -1))
+            by_owner[owner].append((carrier, given, taken))
+    for owner, parts in by_owner.items():
+        gives = any(given > NEGLIGIBLE_KWH for _, given, _ in parts)
+        takes = any(taken > NEGLIGIBLE_KWH for _, _, taken in parts)
+        stores = isinstance(site.equipment.get(owner), Storage) or (
+            len(parts) == 1 and gives and takes
+        )
+        for carrier, given, taken in parts:
+            if owner in _ENDS:
+                source, target = (Node("end", f"{label(carrier)} {way}") for way in _ENDS[owner])
+            elif stores:
+                source, target = (Node("end", f"{label(owner)} {way}") for way in ("out", "in"))
+            else:
+                source = target = Node("unit" if gives and takes else "end", label(owner))
+            hub, colour = Node("carrier", label(carrier)), carrier_colour(carrier)
+            found += [Link(source, hub, given, colour), Link(hub, target, taken, colour)]
+    found = [link for link in found if link.kwh > NEGLIGIBLE_KWH]
+    for node, (into, out) in _through_kwh(found).items():
+        if node.kind == "end" or abs(into - out) <= NEGLIGIBLE_KWH:
+            continue
+        unit = node.kind == "unit"
+        if into > out:
+            sink = Node("end", "Losses" if unit else "Unrecorded use")
+            found.append(Link(node, sink, into - out, _GREY))
+        else:
+            origin = Node("end", "Ambient heat" if unit else "Unrecorded supply")
+            found.append(Link(origin, node, out - into, _GREEN if unit else _GREY))
+    return found
+
+
+def diagram(site: Site, trace: Trace) -> Block | None:
+    """The Sankey diagram with its figures, or None if no flow is known."""
+    every = links(site, trace)
+    if not every:
+        return None
+    notes = ["Figures are kWh over the whole period."]
+    if any(link.source.name == "Ambient heat" for link in every):
+        notes.append("Ambient heat is what a heat pump or a chiller moves beyond what it draws.")
+    if any(isinstance(item, Storage) for item in site.equipment.values()):
+        notes.append("A store's in and out differ by its losses and its change in level.")
+    rows = [(link.source.name, link.target.name, number(link.kwh)) for link in every]
+    return group(
+        [
+            draw(every, "Sankey diagram of the energy flows, which the table below lists"),
+            small_print(" ".join(notes)),
+            details("The flows as a table", table(("From", "To", "kWh"), rows, text_columns=2)),
+        ]
+    )
+
+
+def _through_kwh(found: list[Link]) -> dict[Node, list[float]]:
+    """What goes into each node, and what comes out."""
+    through: dict[Node, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for link in found:
+        through[link.source][1] += link.kwh
+        through[link.target][0] += link.kwh
+    return through

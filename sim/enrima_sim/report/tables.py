@@ -1,0 +1,136 @@
+"""The tables of a page. Each takes traces by their column heading, the one reported on first."""
+
+from collections.abc import Callable
+from datetime import datetime, tzinfo
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from enrima_ctl.series import Array
+from enrima_ctl.site import Site
+from enrima_ctl.trace import Trace
+from enrima_sim.report.headline import COST, DISCOMFORT, MEASURES, Measure, totals
+from enrima_sim.report.indicators import indicators
+from enrima_sim.report.names import CONTROLLERS, label, local_time
+from enrima_sim.report.page import Block, Tile, group, number, small_print, table, tiles
+
+
+def totals_table(traces: dict[str, Trace]) -> Block:
+    """The headline figures, and what they are made of."""
+    rows = [
+        [f"{m.label}, {m.unit}", *map(m.show, totals(traces, m.steps).values())] for m in MEASURES
+    ]
+    amounts: dict[str, Callable[[Trace], Array]] = {
+        "Too cold, K·h": Measure("", "", ("too_cold_kh",)).steps,
+        "Too warm, K·h": Measure("", "", ("too_warm_kh",)).steps,
+        "Space heat, kWh": partial(_zones_kwh, ".heat_kw"),
+        "Electricity for fans and cooling, kWh": partial(_zones_kwh, ".hvac_electricity_kw"),
+    }
+    rows += [
+        [name, *map(number, totals(traces, steps).values())] for name, steps in amounts.items()
+    ]
+    return table(["", *_headings(traces)], rows)
+
+
+def months_table(traces: dict[str, Trace], zone: tzinfo) -> Block | None:
+    """Cost with discomfort by calendar month, or None for a run of under six weeks."""
+    first = next(iter(traces.values()))
+    if first.hours.sum() < 6 * 7 * 24:
+        return None
+    starts = [datetime.fromtimestamp(edge, zone) for edge in first.edges[:-1].tolist()]
+    rows, begin = [], 0
+    for _, steps in groupby(starts, lambda time: (time.year, time.month)):
+        end = begin + len(list(steps))
+        month = {
+            name: Trace(t.edges[begin : end + 1], {k: v[begin:end] for k, v in t.columns.items()})
+            for name, t in traces.items()
+        }
+        sums = {measure: totals(month, measure.steps) for measure in (COST, DISCOMFORT)}
+        cells = (measure.show(sums[measure][name]) for name in traces for measure in sums)
+        rows.append([f"{starts[begin]:%b\u00a0%Y}", *cells])
+        begin = end
+    header = (text for heading in _headings(traces) for text in (f"{heading}, €", "K·h"))
+    return table(["Month", *header], rows)
+
+
+def zones_table(site: Site, trace: Trace) -> Block:
+    """Which zone strays, and which takes the heat."""
+    rows = []
+    for zone in site.zones:
+        temp, low, high, heat = (
+            trace.columns.get(f"zone.{zone}.{quantity}", np.full(len(trace), np.nan))
+            for quantity in ("temp_c", "comfort_min_c", "comfort_max_c", "heat_kw")
+        )
+        cells = (
+            _known(np.min, temp),
+            _known(np.max, temp),
+            _known(np.sum, np.maximum(low - temp, 0.0) * trace.hours),
+            _known(np.sum, np.maximum(temp - high, 0.0) * trace.hours),
+            _known(np.sum, heat * trace.hours),
+        )
+        rows.append([label(zone), *map(number, cells)])
+    header = ("Zone", "Lowest, °C", "Highest, °C", "Too cold, K·h", "Too warm, K·h", "Heat, kWh")
+    note = "From the temperatures at the steps' ends, so the sums may differ from the totals above."
+    return group([table(header, rows), small_print(note)])
+
+
+def supply(site: Site, traces: dict[str, Trace]) -> Block | None:
+    """Self-consumption, self-sufficiency and peak import. None if nothing was traded."""
+    found = [indicators(site, trace) for trace in traces.values()]
+    if not found[0]:
+        return None
+    rows = []
+    for carrier in found[0]:
+        for words, key, show in (
+            ("bought, kWh", "bought_kwh", number),
+            ("sold, kWh", "sold_kwh", number),
+            ("made on site, kWh", "made_kwh", number),
+            ("self-consumption, %", "self_consumption", _percent),
+            ("self-sufficiency, %", "self_sufficiency", _percent),
+            ("peak import, kW", "peak_import_kw", number),
+        ):
+            values = [getattr(each[carrier], key) if carrier in each else None for each in found]
+            if any(value is not None and round(value, 3) for value in values):
+                rows.append([f"{label(carrier)} {words}", *map(show, values)])
+    carrier = max(found[0], key=lambda name: (found[0][name].made_kwh > 0, name == "electricity"))
+    main, name = found[0][carrier], label(carrier).lower()
+    peak = [name]
+    if main.peak_import_s is not None:
+        peak = [f"of {name}, from {local_time(main.peak_import_s, site.location.zone)}"]
+    shares = [
+        Tile(title, _percent(share), "%", [words if share is not None else f"No {name} was made"])
+        for title, share, words in (
+            ("Self-consumption", main.self_consumption, f"of the {name} made here stayed here"),
+            ("Self-sufficiency", main.self_sufficiency, f"of the {name} needed was made here"),
+        )
+    ]
+    note = (
+        "All that the site's equipment makes counts, also from bought fuel, as a CHP unit does. "
+        "A peak is the highest mean over a step."
+    )
+    return group(
+        [
+            tiles([*shares, Tile("Peak import", number(main.peak_import_kw), "kW", peak)]),
+            table(["", *_headings(traces)], rows),
+            small_print(note),
+        ]
+    )
+
+
+def _headings(traces: dict[str, Trace]) -> list[str]:
+    return [CONTROLLERS.get(name, label(name)) for name in traces]
+
+
+def _percent(share: float | None) -> str:
+    return number(None if share is None else 100 * share, 1)
+
+
+def _known(reduce: Callable[[Array], np.floating], values: Array) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(reduce(known)) if len(known) else None
+
+
+def _zones_kwh(suffix: str, trace: Trace) -> Array:
+    columns = tuple(f"zone.{key}" for key in trace.group("zone") if key.endswith(suffix))
+    return Measure("", "", columns).steps(trace) * trace.hours

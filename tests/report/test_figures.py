@@ -1,0 +1,260 @@
+"""The numbers and words of a report."""
+
+import json
+import re
+from dataclasses import replace
+from datetime import datetime
+from html import unescape
+from itertools import pairwise
+from xml.etree import ElementTree
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from enrima_ctl.site import load_site
+from enrima_ctl.trace import Trace
+from enrima_sim.report import indicators_json, render
+from enrima_sim.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict
+from enrima_sim.report.indicators import indicators
+from enrima_sim.report.page import number
+from enrima_sim.report.ribbons import draw
+from enrima_sim.report.sankey import links
+from enrima_sim.report.tables import months_table
+from enrima_sim.report.timeline import wall_clock_s
+
+CAMPUS = load_site("campus")
+NAN = np.nan
+
+
+def trace_of(columns, step_s=3600.0):
+    arrays = {name: np.array(values, dtype=float) for name, values in columns.items()}
+    return Trace(step_s * np.arange(len(next(iter(arrays.values()))) + 1), arrays)
+
+
+def text_of(html):
+    without_code = re.sub(r"<(script|style)\b.*?</\1>", "", html, flags=re.S)
+    return re.sub(" +", " ", unescape(re.sub(r"<[^>]+>", " ", without_code)))
+
+
+def contest(**controllers):
+    return {
+        name: trace_of({"cost_eur": costs, "too_cold_kh": cold})
+        for name, (costs, cold) in controllers.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(12345.6, "12\u202f346"), (99.96, "100"), (-1.234, "−1.23"), (-0.001, "0.00"), (NAN, "–")],
+)
+def test_numbers_read_well(value, text):
+    assert number(value) == text
+
+
+@pytest.mark.parametrize(
+    ("ours", "base", "text", "tone"),
+    [
+        (90, 100, "10.00 € less (10.0%)", "good"),
+        (110, 100, "10.00 € more (10.0%)", "bad"),
+        (100.001, 100, "the same", "plain"),
+        (9999, 10000, "1.00 € less (under 0.1%)", "good"),
+        (0.1, 0.4, "0.30 € less", "good"),
+        (3, 0, "3.00 € more", "bad"),
+        (-30, -20, "10.00 € less", "good"),
+        (-10, -20, "10.00 € more", "bad"),
+        (-200, 5, "205 € less", "good"),
+    ],
+)
+def test_a_loss_reads_like_a_saving_and_a_poor_base_gives_no_percentage(ours, base, text, tone):
+    found = difference(COST, ours, base)
+    assert (found.text, found.tone) == (text, tone)
+
+
+def test_discomfort_is_never_a_percentage():
+    assert difference(DISCOMFORT, 5, 10).text == "5.00 K·h less"
+
+
+@pytest.mark.parametrize(
+    ("mpc", "tone", "words"),
+    [
+        (([9], [1]), "good", "cost 1.00 € less (10.0%), with 1.00 K·h less discomfort"),
+        (([9], [7]), "plain", "cost 1.00 € less (10.0%), but with 5.00 K·h more discomfort"),
+        (([11], [2]), "bad", "cost 1.00 € more (10.0%), with the same discomfort"),
+        (([9], [NAN]), "plain", "cost 1.00 € less (10.0%), at unknown discomfort"),
+    ],
+)
+def test_the_verdict_gives_discomfort_with_cost(mpc, tone, words):
+    html = verdict(contest(mpc=mpc, schedule=([10], [2]), constant=([20], [2]))).html
+    assert f"Against the tuned timer, the controller {words}." in html
+    assert f'class="callout {tone}"' in html
+
+
+def test_a_gap_is_no_saving():
+    traces = contest(mpc=([5, NAN], [0, 0]), schedule=([5, 5], [0, 0]))
+    assert "cost the same" in verdict(traces).html
+    assert "Complete for 50% of the time" in headline_tiles(traces).html
+
+
+def test_an_unknown_cost_is_not_a_cost_of_zero():
+    traces = contest(mpc=([NAN], [0]), schedule=([5], [0]))
+    assert "no saving to show" in verdict(traces).html
+    assert "Cost – € Not recorded" in text_of(headline_tiles(traces).html)
+
+
+def test_the_page_leads_with_both_baselines_and_ends_with_the_assumptions(make_comparison):
+    text = text_of(render(make_comparison(days=4)))
+    expected = [
+        "4 days, 8 Jan 2024 to 11 Jan 2024",
+        "Cost 86.40 € 9.60 € less (10.0%) than the tuned timer",
+        "28.80 € less (25.0%) than constant setpoints",
+        "Discomfort 0.96 K·h",
+        "Primary energy 864 kWh",
+        "CO₂ 173 kg",
+        "Temperature",
+        "Sourcing against price",
+        "Where the energy went",
+        "Self-consumption",
+        "The weather is made up.",
+        "The electricity price was an estimate for 25.0% of the time.",
+    ]
+    places = [text.index(words) for words in expected]
+    assert places == sorted(places)
+
+
+def test_failed_plans_and_unserved_load_stand_beside_the_saving(make_comparison):
+    comparison = replace(make_comparison(days=2), failed_solves=1)
+    comparison.traces["mpc"].columns["flow.heat.unserved"] = np.ones(48)
+    lead = text_of(render(comparison)).partition("Primary energy")[0]
+    assert "Controller: 48.0 kWh of heat could not be supplied. 1 of 2 plans failed" in lead
+
+
+def test_months_are_local(make_comparison):
+    comparison = make_comparison(days=45, start="2024-03-01")
+    text = text_of(months_table(comparison.traces, comparison.site.location.zone).html)
+    # March has 743 hours, at 0.90, 1.20 and 1 € each.
+    assert "Mar\u00a02024 669 7.43 892 7.43 743 7.43" in text
+
+
+@given(st.data())
+def test_any_columns_and_steps_may_be_missing(make_comparison, data):
+    comparison = make_comparison(days=1)
+    rng = np.random.default_rng(data.draw(st.integers(0, 1000)))
+    dropped, holes = (data.draw(st.sampled_from([0, 0.3, 1])) for _ in range(2))
+    for trace in comparison.traces.values():
+        for name in list(trace.columns):
+            values = trace.columns.pop(name)
+            if rng.random() >= dropped:
+                trace.columns[name] = np.where(rng.random(24) < holes, NAN, values)
+    text = text_of(render(comparison))
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+    assert "Assumptions" in text
+    json.dumps(indicators_json(comparison.site, comparison.traces["mpc"]), allow_nan=False)
+
+
+def test_a_year_of_twenty_zones_stays_small(make_comparison):
+    assert len(render(make_comparison(days=366, zones=20))) < 8_000_000
+
+
+def test_indicators_by_hand():
+    columns = {
+        "flow.electricity.pv": [0, 10, 6, 0],
+        "flow.electricity.battery": [0, -2, 0, 2],
+        "flow.electricity.load": [-8, -4, -6, -6],
+        "flow.electricity.purchase": [8, 0, 0, 4],
+        "flow.electricity.sale": [0, -4, 0, 0],
+    }
+    assert indicators_json(CAMPUS, trace_of(columns, 1800.0)) == {
+        "electricity": {
+            "bought_kwh": 6,
+            "sold_kwh": 2,
+            "made_kwh": 8,
+            "self_consumption": 0.75,
+            "self_sufficiency": 0.5,
+            "peak_import_kw": 8,
+            "peak_import_at": "1970-01-01T01:00:00+01:00",
+        }
+    }
+
+
+def test_a_share_leaves_out_steps_with_an_unknown_term():
+    columns = {"flow.electricity.pv": [2, NAN], "carrier.electricity.purchase_kw": [2, 50]}
+    found = indicators(CAMPUS, trace_of(columns))["electricity"]
+    assert (found.self_sufficiency, found.bought_kwh, found.peak_import_kw) == (0.5, 52, 50)
+
+
+def test_nothing_made_has_no_self_consumption():
+    columns = {"flow.electricity.pv": [0], "carrier.electricity.purchase_kw": [2]}
+    found = indicators(CAMPUS, trace_of(columns))["electricity"]
+    assert (found.self_consumption, found.self_sufficiency) == (None, 0)
+
+
+def test_sankey_by_hand():
+    columns = {
+        "flow.electricity.purchase": [5, 1],
+        "flow.electricity.battery": [-2, 1],
+        "flow.electricity.heat_pump": [-3, -2],
+        "flow.gas.purchase": [10, 0],
+        "flow.gas.boiler": [-10, 0],
+        "flow.heat.boiler": [9, 0],
+        "flow.heat.heat_pump": [9, 8],
+        "flow.heat.offices": [-10, -8],
+        "flow.heat.hall": [-8, 0],
+    }
+    found = links(CAMPUS, trace_of(columns))
+    assert {(link.source.name, link.target.name): link.kwh for link in found} == {
+        ("Electricity bought", "Electricity"): 6,
+        ("Battery out", "Electricity"): 1,
+        ("Electricity", "Battery in"): 2,
+        ("Electricity", "Heat pump"): 5,
+        ("Ambient heat", "Heat pump"): 12,
+        ("Heat pump", "Heat"): 17,
+        ("Gas bought", "Gas"): 10,
+        ("Gas", "Boiler"): 10,
+        ("Boiler", "Losses"): 1,
+        ("Boiler", "Heat"): 9,
+        ("Heat", "Space heating"): 26,
+    }
+
+
+@given(
+    st.dictionaries(
+        st.tuples(
+            st.sampled_from(list(CAMPUS.carriers)),
+            st.sampled_from([*CAMPUS.equipment, *CAMPUS.zones, "purchase", "sale", "removed"]),
+        ).map(lambda pair: "flow." + ".".join(pair)),
+        st.lists(st.integers(-50, 50) | st.just(NAN), min_size=3, max_size=3),
+        min_size=1,
+    )
+)
+def test_sankey_balances_and_no_nodes_overlap_whatever_the_flows(columns):
+    found = links(CAMPUS, trace_of(columns))
+    for node in {end for link in found for end in (link.source, link.target)}:
+        into = sum(link.kwh for link in found if link.target == node)
+        out = sum(link.kwh for link in found if link.source == node)
+        assert (0 in (into, out)) if node.kind == "end" else into == out
+    if found:
+        svg = ElementTree.fromstring(draw(found, "Flows").html)
+        assert len(svg.findall(".//path")) == len(found)
+        top, _, height = map(float, svg.find("svg").get("viewBox").split()[1:])
+        bars = [[float(bar.get(key)) for key in ("x", "y", "height")] for bar in svg.iter("rect")]
+        assert all(top <= y and y + size <= top + height for _, y, size in bars)
+        for (x, y, size), (next_x, next_y, _) in pairwise(sorted(bars)):
+            assert x < next_x or y + size < next_y
+
+
+@pytest.mark.parametrize(
+    ("start", "step_s", "hours"),
+    [
+        ("2024-03-31T00:00", 3600, [0, 1, 3, 4]),
+        ("2024-10-27T01:00", 3600, [1, 2, 2.5, 3, 4]),
+        ("2024-10-27T01:30", 1800, [1.5, 2, 2.25, 2.5, 2.75, 3]),
+    ],
+)
+def test_the_axis_is_local_and_never_runs_back(start, step_s, hours):
+    zone = ZoneInfo("Europe/Vienna")
+    first = datetime.fromisoformat(start).replace(tzinfo=zone).timestamp()
+    wall_s = wall_clock_s(first + step_s * np.arange(len(hours)), zone)
+    assert (wall_s % 86400 / 3600).tolist() == hours
