@@ -1,0 +1,66 @@
+"""``enrima status``: ask a running daemon, through its broker, whether all is well."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from enrima_ctl.cli.common import add_json, print_json
+
+INSTALLED_SITE = Path("/etc/enrima/site.toml")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument(
+        "site",
+        metavar="SITE",
+        nargs="?",
+        help=f"the daemon's site file or bundled site (default: {INSTALLED_SITE} if there is one, "
+        "or else the one site on the broker)",
+    )
+    parser.add_argument("--broker", metavar="URL", help="the broker, if not the site's")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the daemon's health, and return 1 unless all is well."""
+    from enrima_ctl.daemon.endpoint import Endpoint
+    from enrima_ctl.daemon.enquiry import ask
+    from enrima_ctl.daemon.outlet import topic_prefix
+    from enrima_ctl.daemon.systemd import printable
+    from enrima_ctl.site import load_site, site_path
+    from enrima_ctl.site.mqtt import Mqtt
+
+    if args.site or INSTALLED_SITE.exists():
+        path = site_path(args.site or INSTALLED_SITE)
+        site = load_site(path)
+        status = ask(
+            Endpoint.of(site.mqtt, args.broker, path.parent), topic_prefix(site), site.name
+        )
+    else:
+        status = ask(Endpoint.of(Mqtt(), args.broker, Path()), "enrima/+", "enrima")
+    if args.json:
+        print_json(status)
+    else:
+        print("\n".join(map(printable, _lines(status))))
+    return 0 if status["ok"] else 1
+
+
+def _lines(status: dict[str, Any]) -> list[str]:
+    verdict = "all is well" if status["ok"] else "NOT WELL"
+    shadow = ", in shadow mode" if status.get("shadow") else ""
+    lines = [f"{status['site']}: {verdict} ({status['state']}{shadow})"]
+    rows = [("Problem", problem) for problem in status["problems"]]
+    if status["state"] == "online" and "mode" in status:
+        zones = [f"{name} {temp_c:.1f} °C" for name, temp_c in status["zone_setpoints_c"].items()]
+        rows.append(("Mode", f"{status['mode']}. {status['reason']}"))
+        rows.append(("Setpoint", f"{', '.join(zones)}, valid until {status['valid_until']}"))
+        if status.get("override"):
+            label = "Paused" if status.get("paused") else "Override"
+            rows.append((label, f"until {status['override']['until']}"))
+        rows += [("Assumed", sentence) for sentence in status.get("assumptions", [])]
+        inputs = list(status.get("input_problems", {}).items())
+        rows += [("Input", f"{name}: {why}") for name, why in inputs[:5]]
+        if dropped := status.get("dropped"):
+            rows.append(("Dropped", ", ".join(f"{n} on {name}" for name, n in dropped.items())))
+    return lines + [f"  {label:<8}  {text}" for label, text in rows]

@@ -1,0 +1,64 @@
+"""Home Assistant's MQTT discovery: one device, whose entities all read the ``status`` topic."""
+
+import hashlib
+from typing import Any
+
+from enrima_ctl.site import Site
+
+
+def discovery(site: Site, prefix: str, version: str) -> dict[str, dict[str, Any]]:
+    """Each entity's configuration by its topic; none unless the site asks for them."""
+    if not site.mqtt.home_assistant:
+        return {}
+    device = f"enrima_{site.name}_{hashlib.sha256(prefix.encode()).hexdigest()[:6]}"
+    status = {"state_topic": f"{prefix}/status"}
+    online = {
+        "availability_topic": f"{prefix}/status",
+        "availability_template": "{{ value_json.state }}",
+    }
+
+    def reading(name: str, template: str) -> dict[str, Any]:
+        # The will has none of the keys that the templates read.
+        guarded = f"{{{{ ({template}) if value_json.mode is defined else None }}}}"
+        return {"name": name, "value_template": guarded} | status | online
+
+    entities = {
+        ("sensor", "mode"): reading("Mode", "value_json.mode"),
+        ("sensor", "reason"): reading("Reason", "value_json.reason[:255]"),
+        ("binary_sensor", "problem"): status
+        | {
+            "name": "Problem",
+            "device_class": "problem",
+            "value_template": "{{ 'OFF' if value_json.ok else 'ON' }}",
+        },
+    }
+    celsius = {"device_class": "temperature", "unit_of_measurement": "°C"}
+    command = {"command_topic": f"{prefix}/command"}
+    for zone in site.zones:
+        setpoint = f"value_json.zone_setpoints_c['{zone}']"
+        entities["sensor", f"setpoint_{zone}"] = reading(f"Setpoint {zone}", setpoint) | celsius
+        if site.mqtt.commands:
+            entities["number", f"override_{zone}"] = {
+                **reading(f"Override {zone}", setpoint),
+                **celsius,
+                **command,
+                "command_template": (
+                    f'{{"command": "override", "zone": "{zone}", "zone_temp_c": {{{{ value }}}} }}'
+                ),
+                "min": site.limits.min_setpoint_c,
+                "max": site.limits.max_setpoint_c,
+                "step": 0.5,
+            }
+    for word in ("pause", "resume") if site.mqtt.commands else ():
+        entities["button", word] = {"name": word.title(), "payload_press": word} | command | online
+    about = {
+        "identifiers": [device],
+        "name": site.title or site.name,
+        "model": "EnRiMa Control",
+        "sw_version": version,
+    }
+    return {
+        f"{site.mqtt.discovery_prefix}/{kind}/{device}/{name}/config": config
+        | {"unique_id": f"{device}_{name}", "device": about}
+        for (kind, name), config in entities.items()
+    }

@@ -1,0 +1,73 @@
+"""All that the daemon publishes leaves through here, and no expired setpoint gets past."""
+
+from collections.abc import Container
+from typing import Any
+
+from enrima_ctl.control.types import Decision
+from enrima_ctl.daemon.clock import Clock
+from enrima_ctl.daemon.link import Link, Message
+from enrima_ctl.daemon.payloads import bare_setpoints, plan_document, to_text
+from enrima_ctl.site import Site
+
+
+def topic_prefix(site: Site) -> str:
+    """What the live site's topics start with."""
+    return site.mqtt.prefix or f"enrima/{site.name}"
+
+
+def offline(site: Site, prefix: str, why: str) -> Message:
+    """The status of a daemon that is gone."""
+    status = {"state": "offline", "ok": False, "site": site.name, "problems": [why]}
+    return Message(f"{prefix}/status", to_text(status), retain=True)
+
+
+class Outlet:
+    """Publishes under a prefix. In shadow mode it holds back the setpoints."""
+
+    def __init__(self, site: Site, prefix: str, link: Link, clock: Clock, shadow: bool) -> None:
+        self._site, self.prefix, self._link = site, prefix, link
+        self._clock, self._shadow = clock, shadow
+
+    def decision(self, decision: Decision) -> None:
+        """Publish the setpoints and the plan, if they still hold."""
+        if left_s := self._left_s(decision):
+            if not self._shadow:
+                payload = to_text(decision.to_json(self._site.location.zone))
+                self._link.publish(Message(f"{self.prefix}/setpoints", payload, True, left_s))
+            self.bare_numbers(decision)
+            payload = to_text(plan_document(self._site, decision))
+            self._link.publish(Message(f"{self.prefix}/plan", payload, True))
+
+    def bare_numbers(self, decision: Decision) -> None:
+        """Publish the setpoints one by one. They carry no date, so they are never retained."""
+        if not self._shadow and (left_s := self._left_s(decision)):
+            for name, number in bare_setpoints(self._site, decision):
+                topic = f"{self.prefix}/setpoint/{name}"
+                self._link.publish(Message(topic, number, expiry_s=left_s))
+
+    def status(self, status: dict[str, Any]) -> None:
+        """Publish the daemon's health."""
+        self._link.publish(Message(f"{self.prefix}/status", to_text(status), retain=True))
+
+    def announce(self, configs: dict[str, dict[str, Any]]) -> bool:
+        """Announce Home Assistant's entities, and say whether a broker was there to hear it."""
+        for topic, config in configs.items():
+            self._link.publish(Message(topic, to_text(config), retain=True))
+        return self._link.ready.is_set()
+
+    def withdraw(self, topics: list[str], but: Container[str]) -> None:
+        """Withdraw entities that were announced before."""
+        for topic in topics:
+            if topic not in but:
+                self._link.publish(Message(topic, "", retain=True))
+
+    def farewell(self) -> None:
+        """Say that the daemon has stopped, and leave no setpoint that would outlive its date."""
+        if not self._shadow and not self._link.can_expire:
+            self._link.publish(Message(f"{self.prefix}/setpoints", "", retain=True))
+        self._link.publish(offline(self._site, self.prefix, "The daemon was stopped."))
+
+    def _left_s(self, decision: Decision) -> int:
+        """Whole seconds of validity left. One issued in the future dates from a wrong clock."""
+        now = self._clock.now()
+        return max(0, int(decision.valid_until) - int(now) - 1) * (decision.issued_at <= now + 10)

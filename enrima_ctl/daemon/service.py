@@ -1,0 +1,316 @@
+"""The control loop.
+
+One thread calls ``turn`` again and again, and only that thread changes anything here. The link,
+the timetable and the stepper each have a thread, and post what happens as events. So the loop
+never waits for the network or the solver, and can always put the schedule in a plan's place.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from enrima_ctl.control.fallback import schedule_decision
+from enrima_ctl.control.types import Decision
+from enrima_ctl.daemon.archive import Archive
+from enrima_ctl.daemon.clock import Clock
+from enrima_ctl.daemon.commands import Commands
+from enrima_ctl.daemon.health import HEARTBEAT_S, Bulletin, control_problems, describe
+from enrima_ctl.daemon.home_assistant import discovery
+from enrima_ctl.daemon.intake import Intake
+from enrima_ctl.daemon.outlet import Outlet
+from enrima_ctl.daemon.setup import Setup
+from enrima_ctl.daemon.stepper import LEARNING_S, Job, Outcome, Stepper
+from enrima_ctl.daemon.timetable import Timetable
+from enrima_ctl.errors import InputError
+from enrima_ctl.series import iso
+
+log = logging.getLogger(__name__)
+
+TURN_S = 0.25
+# The first step waits this long for retained inputs once subscribed, or this long for a broker.
+RETAINED_S, BROKER_S = 0.2, 2.0
+# Past its own limit by this much, a step counts as hung; after three times as long, as stuck.
+OVERRUN_S = 10.0
+
+
+@dataclass
+class _Step:
+    """A step that the stepper is busy with."""
+
+    job: Job
+    began: float
+    answered: bool = False
+    """Setpoints have gone out for it: its own, or the schedule's."""
+    outdated: bool = False
+    """A later step has been answered in the meantime."""
+    decision: Decision | None = None
+
+
+class Daemon:
+    """Hears, decides, publishes and records."""
+
+    intake_kind: type[Intake] = Intake
+    outlet_kind: type[Outlet] = Outlet
+
+    def __init__(self, setup: Setup, clock: Clock | None = None) -> None:
+        self.clock = clock or Clock()
+        self.status: dict[str, Any] = {}
+        self.reload_problem: str | None = None
+        self._version = version("enrima-control")
+        self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._bulletin = Bulletin()
+        self._decision: Decision | None = None
+        self._last_command: dict[str, Any] | None = None
+        self._seen: set[str] = set()
+        self._repeat_at = 0.0
+        self._open(setup)
+        self.note("start", version=self._version, shadow=setup.shadow)
+
+    def _open(
+        self, setup: Setup, documents: dict[str, Any] | None = None, intake: Intake | None = None
+    ) -> None:
+        site, now, monotonic = setup.site, self.clock.now(), self.clock.monotonic()
+        self.setup = setup
+        self._step: _Step | None = None
+        self._cause: str | None = None
+        self._first_step_at: float | None = time.monotonic() + (0.0 if intake else BROKER_S)
+        self._archive = archive = Archive(setup.state_dir, site, documents)
+        self._commands = Commands(site)
+        archive.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
+        self._timetable = Timetable(site.step_s, self.due)
+        self._timetable.start()
+        self.intake = intake or self.intake_kind(
+            setup,
+            self.clock,
+            on_prices=lambda: self._timetable.soon("new prices"),
+            on_command=lambda payload: self._post(self._obey, payload),
+            on_connection=lambda: self._post(self._greet),
+        )
+        self._outlet = self.outlet_kind(
+            site, setup.prefix, self.intake.link, self.clock, setup.shadow
+        )
+        if intake is None:
+            archive.restore("inbox", self.intake.inbox.restore)
+            self.intake.start()
+        else:
+            self._announce()
+        stepper = self._stepper = Stepper(
+            setup,
+            archive.documents["controller"],
+            list(archive.store.samples(now - LEARNING_S, now)),
+            # A stepper that was left behind in a reload may still come back.
+            lambda result: self._post(self._decided, result) if stepper is self._stepper else None,
+            lambda outcome: self._post(self._done, outcome) if stepper is self._stepper else None,
+        )
+        stepper.start()
+
+    def reload(self, setup: Setup) -> None:
+        """Go on with another site file, from the same state."""
+        stays = setup.hears_the_same_as(self.setup)
+        self.close(keep_intake=stays)
+        self._decision = self.reload_problem = None
+        self._open(setup, self._archive.documents, self.intake if stays else None)
+
+    def close(self, keep_intake: bool = False) -> None:
+        """Say goodbye, and store what is not stored yet."""
+        self._timetable.stop()
+        self._stepper.stop()
+        if not keep_intake:
+            self._outlet.farewell()
+            self.intake.stop()
+        if self._step and self._step.decision:
+            self._record(self._step.decision, self._step.job)
+        self._keep_documents()
+        self._archive.put("inbox", self._archive.documents["inbox"])
+        self._archive.close()
+
+    @property
+    def busy(self) -> bool:
+        """Whether a step is under way that may still end in time."""
+        return self._step is not None and not self._overran(1)
+
+    @property
+    def alive(self) -> bool:
+        """Whether every thread does its work. If not, only a restart helps."""
+        return self.intake.link.alive and self._stepper.alive and not self._overran(3)
+
+    def due(self, cause: str) -> None:
+        """Ask for a step, from any thread."""
+        self._post(setattr, self, "_cause", cause)
+
+    def note(self, kind: str, **detail: Any) -> None:
+        """Put an event into the history."""
+        self._archive.store.log_event(self.clock.now(), kind, detail)
+
+    def turn(self) -> None:
+        """Wait a moment for an event, and do whatever is due."""
+        with suppress(Empty):
+            self._events.get(timeout=TURN_S if self._first_step_at is None else 0.05)()
+        self._watch_the_time()
+        self._advance()
+        status = self._report()
+        if self._bulletin.is_news(status):
+            self._outlet.status(status)
+
+    def _post(self, action: Callable[..., None], *arguments: Any) -> None:
+        self._events.put(partial(action, *arguments))
+
+    def _overran(self, times: int) -> bool:
+        limit_s = times * (self.setup.site.control.solve_limit_s + OVERRUN_S)
+        return self._step is not None and time.monotonic() - self._step.began > limit_s
+
+    def _watch_the_time(self) -> None:
+        if jump_s := self.clock.jump_s():
+            log.warning("The clock jumped by %+.0f s.", jump_s)
+            self.note("clock_jump", by_s=round(jump_s))
+            self._timetable.realign()
+            self.due("the clock's jump")
+        if self._first_step_at is not None and time.monotonic() >= self._first_step_at:
+            self._first_step_at = None
+            self.due("the start")
+        if self._commands.expire(self.clock.now(), self.clock.monotonic()):
+            log.info("An override or a pause has run out.")
+            self.note("command", accepted=True, result="An override or a pause has run out.")
+            self.due("the end of an override")
+        if self._decision and time.monotonic() >= self._repeat_at:
+            self._repeat_at = time.monotonic() + HEARTBEAT_S
+            self._outlet.bare_numbers(self._decision)
+
+    def _advance(self) -> None:
+        """Begin a step that is due, or answer for one that hangs."""
+        step = self._step
+        if step is None and self._cause:
+            self._step = _Step(self._take_job(), time.monotonic())
+            self._stepper.submit(self._step.job)
+        elif step and self._overran(1) and (self._cause or not step.answered):
+            step.answered, step.outdated = True, step.outdated or self._cause is not None
+            job = self._take_job() if self._cause else step.job
+            failure = (
+                f"the step hangs, past its limit of {self.setup.site.control.solve_limit_s:g} s"
+            )
+            self._record(self._issue(failure), job)
+
+    def _take_job(self) -> Job:
+        log.debug("Stepping, for %s.", self._cause)
+        now, monotonic = self.clock.now(), self.clock.monotonic()
+        self._cause = self._first_step_at = None
+        self._seen = set(self.intake.inbox.health(now, monotonic)["fresh"])
+        observation = self.intake.inbox.observation(now, monotonic)
+        return Job(now, observation, self._commands.override(now, monotonic))
+
+    def _decided(self, result: Decision | str) -> None:
+        if self._step and not self._step.outdated:
+            self._step.answered = True
+            self._step.decision = self._issue(result)
+
+    def _issue(self, result: Decision | str) -> Decision:
+        """Publish a decision, or the plain schedule if there is only a reason why not."""
+        if isinstance(result, str):
+            now = self.clock.now()
+            override = self._commands.override(now, self.clock.monotonic())
+            result = schedule_decision(self.setup.site, now, result, override)
+        self._decision, self._repeat_at = result, time.monotonic() + HEARTBEAT_S
+        self._outlet.decision(result)
+        log.info("%s%s: %s", "shadow, " * self.setup.shadow, result.mode, result.reason)
+        return result
+
+    def _done(self, outcome: Outcome) -> None:
+        step, self._step = self._step, None
+        if outcome.discarded is not None:
+            self._archive.set_aside("controller", outcome.discarded)
+        self._archive.documents["controller"] = outcome.state
+        for fit in outcome.fits:
+            verdict = "adopted" if fit["adopted"] else "kept the old model, which is no worse"
+            log.info("Refitted zone %s: %s.", fit["zone"], verdict)
+            self._archive.store.log_event(self.clock.now(), "fit", fit)
+        if step and step.decision:
+            self._record(step.decision, step.job)
+        else:
+            self.due("the end of a hung step")
+
+    def _record(self, decision: Decision, job: Job) -> None:
+        self._keep_documents()
+        self._archive.record(decision, job.observation, self._report())
+
+    def _keep_documents(self) -> None:
+        commands = self._commands.state(self.clock.now(), self.clock.monotonic())
+        self._archive.documents |= {"inbox": self.intake.inbox.state(), "commands": commands}
+
+    def _greet(self) -> None:
+        """Tell a broker all that it may have missed or forgotten."""
+        if self.intake.link.ready.is_set():
+            log.info("Connected to %s.", self.setup.endpoint.address)
+            if self._first_step_at is not None:
+                self._first_step_at = time.monotonic() + RETAINED_S
+            if self._decision:
+                self._outlet.decision(self._decision)
+            self._bulletin.repeat()
+            self._announce()
+
+    def _announce(self) -> None:
+        configs = discovery(self.setup.site, self.setup.prefix, self._version)
+        self._archive.restore(
+            "discovery", lambda old: self._outlet.withdraw(old["topics"], configs)
+        )
+        if self._outlet.announce(configs):
+            self._archive.documents["discovery"] = {"version": 1, "topics": list(configs)}
+
+    def _obey(self, payload: bytes) -> None:
+        now, monotonic = self.clock.now(), self.clock.monotonic()
+        try:
+            accepted, result = True, self._commands.apply(payload, now, monotonic)
+            self._archive.put("commands", self._commands.state(now, monotonic))
+            self.due("a command")
+        except InputError as error:
+            accepted, result = False, f"Refused: {error}."
+        log.log(logging.INFO if accepted else logging.WARNING, "Command: %s", result)
+        self.note("command", accepted=accepted, result=result)
+        when = iso(now, self.setup.site.location.zone)
+        self._last_command = {"time": when, "accepted": accepted, "result": result}
+
+    def _report(self) -> dict[str, Any]:
+        """The status now. An input that the last step had to do without is cause for another."""
+        now, monotonic = self.clock.now(), self.clock.monotonic()
+        zone, link = self.setup.site.location.zone, self.intake.link
+        inputs = self.intake.inbox.health(now, monotonic)
+        if self._decision and not self._seen.issuperset(inputs["fresh"]):
+            self._seen.update(inputs["fresh"])
+            self._timetable.soon("an input that was missing")
+        override = self._commands.override(now, monotonic)
+        stored, export = self._archive.health()
+        problems = [
+            link.failure,
+            link.refused and f"The broker's ACL refuses {_some(sorted(link.refused))}.",
+            *control_problems(self._decision, override),
+            inputs["stale"] and f"Stale inputs: {_some(inputs['stale'])}.",
+            *stored,
+            self.reload_problem,
+        ]
+        commands = self.intake.dropped_commands
+        self.status = {
+            "state": "online",
+            "ok": not any(problems),
+            "problems": [problem for problem in problems if problem],
+            "site": self.setup.site.name,
+            "version": self._version,
+            "time": iso(now, zone),
+            "shadow": self.setup.shadow,
+            "broker_connected": link.ready.is_set(),
+            **describe(self._decision, override, zone),
+            "last_command": self._last_command,
+            "stale": list(inputs["stale"]),
+            "input_problems": inputs["problems"],
+            "dropped": dict(inputs["dropped"]) | ({"command": commands} if commands else {}),
+            "influxdb": export,
+        }
+        return self.status
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
