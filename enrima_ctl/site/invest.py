@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from enrima_ctl.site.base import Fraction, Name, NonNegative, OutdoorTemp, Positive, Table
+from enrima_ctl.site.base import Fraction, Name, NonNegative, Positive, Table
 from enrima_ctl.site.invest_options import (
     Candidate,
     Existing,
@@ -14,6 +14,7 @@ from enrima_ctl.site.invest_options import (
     Year,
     Yearly,
 )
+from enrima_ctl.site.schedule import Profile
 
 MAX_NODES = 2000
 Objective = Literal["cost", "co2", "primary_energy"]
@@ -51,17 +52,21 @@ class Demand(Table):
 
     load_kwh: NonNegative | None = None
     """The carrier's `load_kw` is scaled to this."""
+    load_shape: Profile | None = None
+    """Spread `load_kwh` in proportion to this, and not to `load_kw`."""
     zones_kwh: NonNegative | None = None
     """What the zones draw is scaled to this."""
-    heating_base_c: OutdoorTemp | None = None
+    heating_base_c: Profile | None = None
     """Spread `zones_kwh` by degree-hours below this, and not as simulated."""
-    cooling_base_c: OutdoorTemp | None = None
+    cooling_base_c: Profile | None = None
     """Spread `zones_kwh` by degree-hours above this, and not as simulated."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.zones_kwh is None and (self.heating_base_c, self.cooling_base_c) != (None, None):
             raise ValueError("a base temperature has no effect without zones_kwh; add that too")
+        if self.load_shape and (self.load_kwh is None or min(self.load_shape.values) < 0):
+            raise ValueError("load_shape needs load_kwh, and values of 0 or more")
         return self
 
 
@@ -81,6 +86,8 @@ class Setting(Table):
 
     title: Annotated[str, Field(max_length=200)] = ""
     """Appears in the answer."""
+    includes: tuple[str, ...] = ()
+    """Other settings, whose changes are made first."""
     changes: dict[str, Any] = Field(default_factory=dict)
     """Keys of the site file that differ, those under `invest` too."""
 

@@ -21,7 +21,9 @@ def study_site(site: Site, settings: Iterable[str] = ()) -> Site:
         if name not in offered:
             fix = f"use one of {', '.join(offered)}" if offered else "add [invest.settings.NAME]"
             raise InputError(f"{site.name} has no setting {name!r}; {fix}")
-        site = change_site(site, offered[name].changes, f"invest.settings.{name}.changes")
+        _require(f"settings.{name}.includes", offered[name].includes, offered, "setting")
+        for part in (*offered[name].includes, name):
+            site = change_site(site, offered[part].changes, f"invest.settings.{part}.changes")
     _check_names(site)
     return site
 

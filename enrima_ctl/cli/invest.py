@@ -1,0 +1,185 @@
+"""``enrima invest``: what to install, when, and at what risk."""
+
+import argparse
+import importlib.util
+import math
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from enrima_ctl.cli.common import (
+    add_json,
+    add_site,
+    check_writable,
+    number_in,
+    print_json,
+    print_table,
+    write_file,
+)
+from enrima_ctl.cli.files import add_file_options, file_options
+from enrima_ctl.errors import InputError
+
+if TYPE_CHECKING:
+    from enrima_ctl.series import Series
+    from enrima_ctl.site.model import Site
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add_site(parser)
+    add = parser.add_argument
+    add(
+        "--setting",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="apply [invest.settings.NAME]; may be repeated (fasad, pinkafeld: 1 to 4, storage)",
+    )
+    add("--weather", type=Path, metavar="FILE", help="a year of weather")
+    add("--metered", type=Path, metavar="FILE", help="a year of load_<carrier>_kw columns")
+    add("--objective", choices=("cost", "co2", "primary_energy"), help="what to minimise")
+    add("--risk-weight", type=number_in(0, 1), metavar="W", help="0 for the mean, 1 for CVaR")
+    add("--seed", type=number_in(0, 2**32, int), metavar="N", help="seed of the scenario tree")
+    add(
+        "--front",
+        type=number_in(0, 50, int),
+        default=4,
+        metavar="N",
+        help="points on the front of cost against CO₂; 0 for none (default: 4)",
+    )
+    add(
+        "--gap",
+        type=number_in(0, 1),
+        default=0.01,
+        metavar="SHARE",
+        help="stop once the plan is proven this near the best (default: 0.01)",
+    )
+    add(
+        "--time-limit",
+        type=number_in(0, 1e6),
+        default=300.0,
+        metavar="SECONDS",
+        help="then give the best plan so far, with its proven gap (default: 300)",
+    )
+    add("--report", type=Path, metavar="FILE", help="write the advice as an HTML page")
+    add_json(parser)
+    add_file_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Solve the site's study and give the advice."""
+    if not all(importlib.util.find_spec(name) for name in ("highspy", "scipy")):
+        raise InputError("invest needs HiGHS and SciPy; run: pip install 'enrima-control[invest]'")
+    if args.front == 1:
+        raise InputError("--front: a front has two ends; give 2 or more, or 0 for none")
+    check_writable(args.report)
+    from enrima_ctl.invest.advice import advise
+    from enrima_ctl.invest.document import document
+    from enrima_ctl.invest.lp import SolverError
+    from enrima_ctl.site.invest_check import study_site
+    from enrima_ctl.site.load import change_site, load_site
+
+    site = study_site(load_site(args.site), args.setting)
+    given = {key: getattr(args, key) for key in ("objective", "risk_weight", "seed")}
+    site = change_site(site, {"invest": {k: v for k, v in given.items() if v is not None}})
+    weather, metered, notes = _read_files(site, args)
+    progress = _Progress()
+    try:
+        advice = advise(
+            site,
+            weather,
+            metered,
+            gap=args.gap,
+            time_limit_s=args.time_limit,
+            front_points=args.front,
+            progress=progress,
+        )
+    except SolverError as error:
+        raise InputError(
+            f"the solver failed ({error}); look for a cost, size or limit that is out of scale"
+        ) from None
+    finally:
+        progress.close()
+    result = document(advice, args.setting)
+    result["notes"] += notes
+    if args.json:
+        print_json(result)
+    else:
+        _print_advice(result)
+    if args.report:
+        from enrima_ctl.invest.report import render
+
+        write_file(args.report, render(result))
+        print(f"Wrote {args.report}", file=sys.stderr)
+    return 0
+
+
+def _read_files(
+    site: "Site", args: argparse.Namespace
+) -> tuple["dict[str, Series] | None", "dict[str, Series] | None", list[str]]:
+    from enrima_ctl.feeds.files import read_inputs, read_weather
+    from enrima_ctl.invest.demand import metered_year
+
+    weather, metered, span, notes = None, None, None, []
+    if args.metered:
+        loaded = read_inputs(args.metered, site, file_options(args))
+        metered, notes = loaded.series, list(loaded.notes)
+        edges = metered_year(site, metered).edges
+        span = float(edges[0]), float(edges[-1])
+    if args.weather:
+        loaded = read_weather(args.weather, site, file_options(args), span)
+        weather = loaded.series
+        notes += [f"The weather is that of {args.weather.name}.", *loaded.notes]
+    return weather, metered, notes
+
+
+class _Progress:
+    """One line that is rewritten on a terminal; elsewhere, a line on news or every 10 s."""
+
+    def __init__(self) -> None:
+        self._started = self._shown = time.monotonic()
+        self._work = ""
+        self._live = sys.stderr.isatty()
+
+    def __call__(self, work: str, gap: float) -> None:
+        now = time.monotonic()
+        if work == self._work and now - self._shown < (0.25 if self._live else 10):
+            return
+        self._work, self._shown = work, now
+        line = f"{now - self._started:4.0f} s  {work}" + (
+            "" if math.isinf(gap) else f", gap {gap:.1%}"
+        )
+        sys.stderr.write(f"\r{line}\x1b[K" if self._live else f"{line}\n")
+        sys.stderr.flush()
+
+    def close(self) -> None:
+        """Clear the line."""
+        if self._live:
+            sys.stderr.write("\r\x1b[K")
+
+
+def _print_advice(result: dict[str, Any]) -> None:
+    from enrima_ctl.invest import wording
+
+    def show(rows: list[list[str]], if_empty: str = "", text_columns: int = 1) -> None:
+        if rows[1:]:
+            print()
+            print_table(rows, text_columns)
+        elif if_empty:
+            print(f"\n{if_empty}")
+
+    print(f"{result['title']}\n{wording.scope(result)}\n{wording.proof(result)}")
+    totals = [
+        [f"{label}, {unit}", wording.figure(old), wording.figure(new), wording.change(old, new)]
+        for label, unit, old, new in wording.headlines(result)
+    ]
+    show([["Over the years", "Do nothing", "Invest", "Change"], *totals])
+    show(wording.now_rows(result), "Now: buy nothing.")
+    show(wording.later_rows(result), "Later: buy nothing, in any future.", 4)
+    show(wording.spread_rows(result))
+    show(wording.front_rows(result))
+    show(wording.indicator_rows(result))
+    print()
+    for note in result["notes"]:
+        print(f"- {note}")

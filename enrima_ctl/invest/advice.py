@@ -1,0 +1,109 @@
+"""From a site to advice: the best plan, and the front of cost against CO₂."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from enrima_ctl.errors import InputError
+from enrima_ctl.invest.demand import site_years
+from enrima_ctl.invest.diagnose import explain_impossible, required_caps
+from enrima_ctl.invest.goal import Goal, expected
+from enrima_ctl.invest.lp import INF
+from enrima_ctl.invest.search import Found, Model, Search
+from enrima_ctl.invest.study import CO2, COST, METRICS, build_study
+from enrima_ctl.series import Series
+from enrima_ctl.site.model import Site
+
+Progress = Callable[[str, float], None]
+"""Takes the work in hand, and the proven gap so far (infinite while there is none)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """A solved study."""
+
+    model: Model
+    goal: Goal
+    best: Found
+    front: list[Found]
+    """From the cheapest plan to the cleanest."""
+    front_cut_short: bool
+    seconds: float
+
+
+def advise(
+    site: Site,
+    weather: Mapping[str, Series] | None = None,
+    metered: Mapping[str, Series] | None = None,
+    *,
+    gap: float = 0.01,
+    time_limit_s: float = INF,
+    front_points: int = 0,
+    progress: Progress = lambda work, gap: None,
+) -> Advice:
+    """Solve the study of a site that has been through ``study_site``."""
+    started = time.monotonic()
+    deadline = started + time_limit_s
+    study = build_study(site, site_years(site, weather, metered, lambda work: progress(work, INF)))
+    progress(f"running {len(study.nodes)} nodes as the site is", INF)
+    model, table = Model(study), study.table
+    goal = Goal(
+        study, model.scale, METRICS.index(table.objective), table.risk_weight, required_caps(model)
+    )
+    search = Search(model, goal, gap, deadline, lambda now: progress("finding the best plan", now))
+    best = search.run(try_first=model.do_nothing.plan)
+    if best.bound == INF:
+        work = "no plan exists: finding the cause"
+        raise InputError(explain_impossible(model, deadline, lambda _: progress(work, INF)))
+    if best.outcome is None:
+        raise InputError(
+            "no plan that meets every requirement was found in the time, nor a proof that there "
+            "is none; raise --time-limit, or relax a requirement"
+        )
+    front, cut_short = _front(model, goal, best, front_points, gap, deadline, progress)
+    return Advice(model, goal, best, front, cut_short, time.monotonic() - started)
+
+
+def _front(
+    model: Model,
+    goal: Goal,
+    best: Found,
+    points: int,
+    gap: float,
+    deadline: float,
+    progress: Progress,
+) -> tuple[list[Found], bool]:
+    """The ε-constraint front: the least expected cost under evenly spaced caps on expected CO₂."""
+    known, front = [best], []
+
+    def totals(found: Found) -> tuple[float, float]:
+        assert found.outcome is not None
+        cost_eur, co2_kg, _ = expected(model.study, found.outcome.metrics)
+        return cost_eur, co2_kg
+
+    def add(metric: int, cap_kg: float | None = None) -> bool:
+        caps = dict(goal.caps) | ({} if cap_kg is None else {CO2: cap_kg})
+        if (metric, 0.0, caps) == (goal.metric, goal.risk_weight, goal.caps):
+            front.append(best)
+        elif time.monotonic() < deadline:
+            work = f"tracing the front, point {len(front) + 1} of {points}"
+            aim = replace(goal, metric=metric, risk_weight=0.0, caps=caps)
+            search = Search(model, aim, gap, deadline, lambda now: progress(work, now))
+            front.append(search.run([found.outcome for found in known if found.outcome]))
+            known.append(front[-1])
+        else:
+            return False
+        return True
+
+    complete = points < 2 or (add(COST) and add(CO2))
+    if complete and front:
+        (_, most_kg), (_, least_kg) = map(totals, front)
+        if most_kg - least_kg > 1e-4 * abs(most_kg):
+            complete = all(add(COST, cap) for cap in np.linspace(most_kg, least_kg, points)[1:-1])
+    efficient: list[Found] = []
+    for found in sorted(front, key=totals):
+        if not efficient or totals(found)[1] < totals(efficient[-1])[1] * (1 - 1e-6):
+            efficient.append(found)
+    return efficient, not complete

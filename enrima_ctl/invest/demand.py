@@ -1,0 +1,194 @@
+"""A year's demand for each carrier: metered, simulated, or spread from the bills."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from enrima_ctl.errors import InputError
+from enrima_ctl.invest.climate import made_up_weather
+from enrima_ctl.invest.year import SiteYear
+from enrima_ctl.series import Array, Series
+from enrima_ctl.site.equipment import Vehicle
+from enrima_ctl.site.invest import Demand
+from enrima_ctl.site.invest_check import renovated_sites
+from enrima_ctl.site.model import Site
+from enrima_ctl.site.schedule import Timetable
+
+HOURS_PER_YEAR = 8760
+_WEATHER = ("outdoor_temp_c", "ghi_w_m2", "solar_w_m2")
+
+
+def site_years(
+    site: Site,
+    weather: Mapping[str, Series] | None = None,
+    metered: Mapping[str, Series] | None = None,
+    progress: Callable[[str], None] = lambda text: None,
+) -> dict[str | None, SiteYear]:
+    """The site's year as it is (key None), and after each renovation package."""
+    year = _with_weather(site, metered_year(site, metered) if metered else None, weather)
+
+    @cache
+    def simulated(package: str | None) -> dict[str, Array]:
+        progress(
+            f"simulating a year of the building {f'with {package}' if package else 'as it is'}"
+        )
+        return _simulate(renovated[package] if package else site, year)
+
+    renovated = renovated_sites(site)
+    parts = {name: _demand(name, year, lambda: simulated(None)) for name in site.carriers}
+    notes = [*year.notes, *(note for _, _, note in parts.values() if note)]
+    years = {}
+    for package in (None, *renovated):
+        demand_kw = {}
+        for name, (steady_kw, building_kw, _) in parts.items():
+            if package and name in _drawn_by_zones(site) | _drawn_by_zones(renovated[package]):
+                before, after = simulated(None)[name], simulated(package)[name]
+                if f"load_{name}_kw" in year.series:
+                    load_kw = year.profile(site.carriers[name].load_kw)
+                    before, after = before + load_kw, after + load_kw
+                building_kw = _renovate(building_kw, before, after)
+            demand_kw[name] = steady_kw + building_kw
+        demand_kw = {name: demand for name, demand in demand_kw.items() if demand.any()}
+        changed = renovated[package] if package else site
+        years[package] = replace(year, site=changed, demand_kw=demand_kw, notes=tuple(notes))
+    return years
+
+
+def metered_year(site: Site, metered: Mapping[str, Series]) -> SiteYear:
+    """The year that the meters cover."""
+    keys = [f"load_{name}_kw" for name in site.carriers]
+    found = [key for key in keys if key in metered]
+    if not found:
+        raise InputError(f"the metered year has no demand; name a column one of {', '.join(keys)}")
+    return SiteYear.over(site, metered[found[0]], f"the metered {found[0]}").with_series(metered)
+
+
+def _with_weather(
+    site: Site, year: SiteYear | None, weather: Mapping[str, Series] | None
+) -> SiteYear:
+    assert site.invest is not None
+    if weather is not None:
+        if "outdoor_temp_c" not in weather or not {"ghi_w_m2", "solar_w_m2"} & set(weather):
+            raise InputError("the weather needs both outdoor_temp_c and ghi_w_m2; add the other")
+        year = year or SiteYear.over(site, weather["outdoor_temp_c"], "the weather")
+        return year.with_series({key: weather[key] for key in _WEATHER if key in weather})
+    year = year or SiteYear.over(site)
+    known = {*year.series, *(["ghi_w_m2"] if "solar_w_m2" in year.series else [])}
+    missing = [key for key in _WEATHER[:2] if key not in known]
+    if not missing:
+        return year
+    made_up = made_up_weather(site, year.edges, site.invest.ghi_kwh_m2_year)
+    note = (
+        f"The weather ({', '.join(missing)}) is made up from the site's monthly temperatures "
+        "and latitude; give --weather for a real year."
+    )
+    return replace(year.with_series({key: made_up[key] for key in missing}), notes=(note,))
+
+
+def _drawn_by_zones(site: Site) -> set[str]:
+    air = [zone.ventilation for zone in site.zones.values()]
+    return {
+        site.heating.carrier,
+        *(each.fan_carrier for each in air if each.fan_kw_per_m3_s),
+        *(each.cooling_carrier for each in air if each.cooling_kwh_per_kwh),
+    }
+
+
+def _simulate(site: Site, year: SiteYear) -> dict[str, Array]:
+    """What the zones draw of each carrier under a plain thermostat."""
+    from enrima_sim.demand import yearly_demand
+
+    edges = year.edges
+    weather = {
+        key: Series(edges[:-1], edges[1:], year.hourly(key))
+        for key in _WEATHER
+        if key in year.series
+    }
+    trace = yearly_demand(site, weather, float(edges[0]), len(edges) - 1)
+    drawn = {}
+    for name in site.carriers:
+        flows = (kw for owner, kw in trace.group(f"flow.{name}").items() if owner in site.zones)
+        drawn[name] = np.abs(sum(flows, np.zeros(len(trace))))[year.local]
+    return drawn
+
+
+def _demand(
+    name: str, year: SiteYear, simulated: Callable[[], dict[str, Array]]
+) -> tuple[Array, Array, str]:
+    """The part of a carrier's demand that renovation leaves alone, the rest, and their source."""
+    site, nothing = year.site, np.zeros(year.local.shape)
+    assert site.invest is not None
+    if f"load_{name}_kw" in year.series:
+        metered_kw = year.hourly(f"load_{name}_kw")[year.local]
+        if metered_kw.min() < 0:
+            raise InputError(
+                f"the metered load_{name}_kw is negative at times; give the site's use, before "
+                "its own generation"
+            )
+        return nothing, metered_kw, f"Demand for {name} is as metered."
+    given = site.invest.demand.get(name, Demand())
+    load_kw = year.profile(given.load_shape or site.carriers[name].load_kw)
+    sources = []
+    if given.load_kwh is not None:
+        load_kw = _scale(load_kw if load_kw.any() else nothing + 1, given.load_kwh, name)
+    if load_kw.any():
+        sources.append(f"{_mwh(load_kw)} of scheduled load")
+    zones_kw = nothing
+    if given.heating_base_c is not None:
+        zones_kw = zones_kw + np.maximum(
+            year.profile(given.heating_base_c) - year.outdoor_temp_c, 0
+        )
+    if given.cooling_base_c is not None:
+        zones_kw = zones_kw + np.maximum(
+            year.outdoor_temp_c - year.profile(given.cooling_base_c), 0
+        )
+    how = "spread by degree-hours"
+    by_simulation = (given.heating_base_c, given.cooling_base_c) == (None, None)
+    if by_simulation and given.zones_kwh != 0 and name in _drawn_by_zones(site):
+        zones_kw, how = simulated()[name], "spread as simulated"
+    if given.zones_kwh is not None:
+        zones_kw = _scale(zones_kw, given.zones_kwh, name)
+    if zones_kw.any():
+        how = how if given.zones_kwh else "simulated under a plain thermostat"
+        sources.append(f"{_mwh(zones_kw)} for the zones, {how}")
+    for item in site.equipment.values():
+        if isinstance(item, Vehicle) and item.carrier == name:
+            charging_kw = _charging_kw(item, year)
+            load_kw = load_kw + charging_kw
+            sources.append(f"{_mwh(charging_kw)} for a vehicle, spread over its plugged-in hours")
+    note = f"Yearly demand for {name}: {'; '.join(sources)}." if sources else ""
+    return load_kw, zones_kw, note
+
+
+def _mwh(profile_kw: Array) -> str:
+    return f"{profile_kw.mean() * HOURS_PER_YEAR / 1000:.1f} MWh"
+
+
+def _scale(shape: Array, kwh: float, name: str) -> Array:
+    if kwh and not shape.any():
+        raise InputError(
+            f"invest.demand.{name}.zones_kwh: the zones draw no {name} in this weather, so there "
+            "is nothing to scale; set heating_base_c or cooling_base_c so that they do"
+        )
+    return shape * (kwh / HOURS_PER_YEAR / shape.mean() if kwh else 0.0)
+
+
+def _charging_kw(vehicle: Vehicle, year: SiteYear) -> Array:
+    plugged = year.scheduled(Timetable(0.0, ((period, 1.0) for period in vehicle.plugged_in)))
+    there = plugged.ravel() > 0
+    arrivals = np.count_nonzero(there & ~np.roll(there, 1))
+    refill = max(vehicle.departure_level - vehicle.arrival_level, 0.0)
+    kwh = arrivals * refill * vehicle.capacity_kwh / vehicle.charge_efficiency
+    return plugged * (kwh / plugged.sum() if kwh else 0.0)
+
+
+def _renovate(demand_kw: Array, before_kw: Array, after_kw: Array) -> Array:
+    """A demand, changed day by day in the ratio that the simulation shows."""
+    if np.array_equal(demand_kw, before_kw) or not before_kw.any():
+        return demand_kw - before_kw + after_kw
+    before, after = before_kw.sum(axis=1, keepdims=True), after_kw.sum(axis=1, keepdims=True)
+    # Where the simulated building needs next to nothing, the day's ratio tends to the year's.
+    pad = 0.1 * before.mean()
+    return np.asarray(demand_kw * (after + pad * after.sum() / before.sum()) / (before + pad))

@@ -1,0 +1,179 @@
+"""The advice as one JSON document. The terminal and the report both show this."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.invest.advice import Advice
+from enrima_ctl.invest.goal import cvar, expected, scenario_totals
+from enrima_ctl.invest.indicators import Books, indicators
+from enrima_ctl.invest.outcome import Outcome
+from enrima_ctl.invest.search import Found, Model
+from enrima_ctl.invest.stock import amount
+from enrima_ctl.invest.study import Study
+from enrima_ctl.invest.tree import Node
+
+Document = dict[str, Any]
+VERSION = 1
+
+
+def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
+    """Everything that the study found."""
+    model, best = advice.model, advice.best
+    study, table = model.study, model.study.table
+    assert best.outcome is not None
+    before, after = Books(model, model.do_nothing), Books(model, best.outcome)
+    actions = _actions(model, best.outcome)
+    do_nothing = _figures(before, before)
+    return {
+        "version": VERSION,
+        "site": study.site.name,
+        "title": study.site.title or study.site.name,
+        "settings": {name: table.settings[name].title for name in settings},
+        "objective": table.objective,
+        "risk_weight": table.risk_weight,
+        "confidence": table.confidence,
+        "years": table.years,
+        "discount_rate": table.discount_rate,
+        "seed": table.seed,
+        "typical_days": len(study.days.chosen) - study.days.peaks,
+        "peak_days": study.days.peaks,
+        "status": "time_limit" if best.timed_out else "solved",
+        "gap": best.gap,
+        "seconds": advice.seconds,
+        "do_nothing": do_nothing,
+        "invest": _figures(after, before)
+        | {
+            "now": [action for action in actions if action["year"] == 1],
+            "later": [action for action in actions if action["year"] > 1],
+            "expected_bought": _expected_bought(actions),
+        },
+        "futures": _futures(study),
+        "front": [_point(model, found) for found in advice.front],
+        "notes": _notes(advice, do_nothing),
+    }
+
+
+def _figures(books: Books, reference: Books) -> Document:
+    study = books.study
+    totals = scenario_totals(study, books.outcome.metrics)
+    chances = np.array([leaf.probability for leaf in study.leaves])
+    mean = expected(study, books.outcome.metrics).tolist()
+    tail = [cvar(column, chances, study.table.confidence) for column in totals.T]
+    unserved = {name: books.total("unserved_kwh", name) for name in study.site.carriers}
+    return {
+        "expected_cost_eur": mean[0],
+        "cvar_eur": tail[0],
+        "expected_co2_kg": mean[1],
+        "cvar_co2_kg": tail[1],
+        "expected_primary_energy_kwh": mean[2],
+        "cvar_primary_energy_kwh": tail[2],
+        "expected_pollutants_kg": {
+            name: books.total("pollutant_kg", name) for name in study.table.pollutants
+        },
+        "expected_unserved_kwh": {name: kwh for name, kwh in unserved.items() if kwh > 0.01},
+        "indicators": indicators(books, reference),
+        "scenarios": [
+            {
+                "future": leaf.label,
+                "probability": leaf.probability,
+                **dict(zip(("cost_eur", "co2_kg", "primary_energy_kwh"), row, strict=True)),
+            }
+            for leaf, row in zip(study.leaves, totals.tolist(), strict=True)
+        ],
+    }
+
+
+def _when(node: Node) -> Document:
+    return {"year": node.year, "future": node.label, "probability": node.probability}
+
+
+def _actions(model: Model, outcome: Outcome) -> list[Document]:
+    """Each order, renewal, removal and change of contract, in the order of the nodes."""
+    stock, study, plan = model.stock, model.study, outcome.plan
+    actions: dict[tuple[int, str, str], Document] = {}
+    for change in stock.changes:
+        units = amount(change.terms, plan)
+        if units < 1e-6:
+            continue
+        name, (size, size_unit) = change.technology.name, change.technology.unit_size
+        action = actions.setdefault(
+            (change.node.index, name, change.action),
+            _when(change.node) | {"action": change.action, "name": name, "units": 0.0},
+        )
+        action["units"] += units
+        action["size"], action["size_unit"] = action["units"] * size, size_unit
+        action["cost_eur"] = action.get("cost_eur", 0.0) + amount(change.cost_eur, plan)
+        if change.action == "remove":
+            action.setdefault("units_by_age", {})[str(change.age)] = units
+    modes = stock.mode_of(plan)
+    for node in study.nodes:
+        before = study.modes[modes[node.path[-2]] if node.year > 1 else 0].contracts
+        for old, new in zip(before, study.modes[modes[node.index]].contracts, strict=True):
+            if new is not old:
+                trade = "sale" if new.sells else "purchase"
+                actions[node.index, new.carrier, trade] = _when(node) | {
+                    "action": "sign",
+                    "name": new.name,
+                    "carrier": new.carrier,
+                    "trade": trade,
+                }
+    return [actions[key] for key in sorted(actions, key=lambda key: key[0])]
+
+
+def _expected_bought(actions: list[Document]) -> Document:
+    bought: Document = {}
+    for action in actions:
+        if action["action"] == "buy":
+            entry = bought.setdefault(action["name"], {"size": 0, "size_unit": action["size_unit"]})
+            entry["size"] += action["probability"] * action["size"]
+    return bought
+
+
+def _futures(study: Study) -> list[Document]:
+    """Each future where it begins, with its trends over their means in that year."""
+    futures: dict[str, Document] = {}
+    for node in study.nodes:
+        if node.label not in futures:
+            futures[node.label] = _when(node) | {
+                "trends": node.trends,
+                "against_mean": {
+                    name: node.trends[name] / (1 + trend.growth) ** (node.year - 1) - 1
+                    for name, trend in study.table.trends.items()
+                    if trend.volatility
+                },
+            }
+    return list(futures.values())
+
+
+def _point(model: Model, found: Found) -> Document:
+    assert found.outcome is not None
+    cost_eur, co2_kg, _ = expected(model.study, found.outcome.metrics).tolist()
+    actions = _actions(model, found.outcome)
+    return {
+        "expected_cost_eur": cost_eur,
+        "expected_co2_kg": co2_kg,
+        "gap": found.gap,
+        "now": [action for action in actions if action["year"] == 1],
+        "expected_bought": _expected_bought(actions),
+    }
+
+
+def _notes(advice: Advice, do_nothing: Document) -> list[str]:
+    study, best = advice.model.study, advice.best
+    assert best.outcome is not None
+    notes = list(study.notes)
+    for name, kwh in do_nothing["expected_unserved_kwh"].items():
+        priced = "" if study.table.unserved_eur_kwh else ", which its figures leave out"
+        notes.append(f"Doing nothing leaves {kwh:,.0f} kWh of {name} unserved{priced}.")
+    stock = advice.model.stock
+    full = (stock.units(best.outcome.plan) > stock.most - 1e-6) & (stock.most > 1)
+    names = [t.name for t, at in zip(study.technologies, full.T, strict=True) if at.any()]
+    if names:
+        notes.append(f"The plan reaches max_units of {', '.join(names)}; more might pay.")
+    if not study.table.residual_value:
+        notes.append("Nothing is credited for what outlasts the study (invest.residual_value).")
+    if advice.front_cut_short:
+        notes.append("The time limit cut the front short.")
+    return notes

@@ -1,0 +1,136 @@
+"""REHO's indicators, as expectations over the tree."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.invest.goal import expected
+from enrima_ctl.invest.layout import Layout
+from enrima_ctl.invest.outcome import Outcome
+from enrima_ctl.invest.search import Model
+from enrima_ctl.invest.stock import Account, amount
+from enrima_ctl.invest.study import CO2, COST
+from enrima_ctl.invest.tree import Node
+from enrima_ctl.series import Array
+from enrima_ctl.site.equipment import Converter, Solar, Storage
+from enrima_ctl.site.invest_options import Candidate
+
+ELECTRICITY = "electricity"
+
+
+class Books:
+    """An outcome's yearly amounts by node, each under a kind and a name."""
+
+    def __init__(self, model: Model, outcome: Outcome):
+        self.model, self.outcome, self.study = model, outcome, model.study
+        nodes = self.study.nodes
+        self._amounts: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(nodes)))
+        for node, mode in zip(nodes, model.stock.mode_of(outcome.plan), strict=True):
+            self._add_operation(node, model.operations[mode].layout, outcome.flows[node.index])
+        for (index, name, account), terms in model.stock.accounts.items():
+            self._amounts[account, name][index] += amount(terms, outcome.plan)
+
+    def _add_operation(self, node: Node, layout: Layout, flows: Array) -> None:
+        hours, mode = layout.hours, layout.mode
+
+        def add(kind: str, name: str, value: Any) -> None:
+            self._amounts[kind, name][node.index] += value
+
+        for contract, columns in layout.trade.items():
+            way, kw = "sold" if contract.sells else "bought", flows[columns]
+            add(f"{way}_kwh", contract.carrier, hours @ kw)
+            add(f"{way}_eur", contract.carrier, hours * layout.price_eur_kwh(node, contract) @ kw)
+            add(f"{way}_peak_kw", contract.carrier, kw.max())
+        for carrier, demand_kw in mode.demand_kw.items():
+            add("demand_peak_kw", carrier, demand_kw.max() * flows[layout.demand[carrier]])
+            add("unserved_kwh", carrier, hours @ flows[layout.unserved[carrier]])
+        for technology in self.study.technologies:
+            name, item = technology.name, technology.equipment
+            if item is None:
+                continue
+            output_kw = flows[layout.output[name]]
+            if isinstance(item, Storage):
+                output_kw = np.maximum(output_kw - flows[layout.charge[name]], 0)
+            else:
+                add("made_kwh", item.output, hours @ output_kw)
+            add("output_kwh", name, hours @ output_kw)
+            if name in mode.efficiency:
+                add("drawn_kwh", name, hours @ (output_kw / mode.efficiency[name]))
+            if isinstance(item, Converter):
+                for carrier, share in item.byproducts.items():
+                    add("made_kwh", carrier, hours @ output_kw * share / item.efficiency)
+        for name in self.study.table.pollutants:
+            add("pollutant_kg", name, layout.pollutant(name) @ flows)
+
+    def by_node(self, kind: str | Account, name: str | None = None) -> Array:
+        """An amount under one name, or under all."""
+        parts = (v for (k, n), v in self._amounts.items() if k == kind and name in (None, n))
+        return np.asarray(sum(parts, np.zeros(len(self.study.nodes))))
+
+    def total(self, kind: str, name: str | None = None) -> float:
+        """The expected sum over the years."""
+        return float(self.study.probability @ self.by_node(kind, name))
+
+    def present(self, kind: str, name: str | None = None) -> float:
+        """The expected discounted sum."""
+        weights = self.study.probability * self.study.discount[:, COST]
+        return float(weights @ self.by_node(kind, name))
+
+    @property
+    def operating_co2_kg(self) -> float:
+        """Expected CO₂ over the years, without what is embodied."""
+        return float(expected(self.study, self.outcome.metrics)[CO2]) - self.total("embodied")
+
+
+def _ratio(top: float, bottom: float) -> float | None:
+    return top / bottom if bottom > 1e-6 else None
+
+
+def indicators(books: Books, reference: Books) -> dict[str, Any]:
+    """The indicators of an outcome. One that has no meaning for it is None."""
+    study = books.study
+    annuity = float(study.probability @ study.discount[:, COST])
+    totex = float(expected(study, books.outcome.metrics)[COST]) / annuity
+    capex = (books.present("investment") + books.present("residual")) / annuity
+    made_kwh = books.total("made_kwh", ELECTRICITY)
+    own_kwh = max(made_kwh - books.total("sold_kwh", ELECTRICITY), 0.0)
+    peak_kw = float(books.by_node("demand_peak_kw", ELECTRICITY).max())
+    embodied_kg = books.total("embodied_in_full") - reference.total("embodied_in_full")
+    saved_kg_year = (reference.operating_co2_kg - books.operating_co2_kg) / study.table.years
+    return {
+        "capex_eur_year": capex,
+        "opex_eur_year": totex - capex,
+        "totex_eur_year": totex,
+        "self_consumption": _ratio(own_kwh, made_kwh),
+        "self_sufficiency": _ratio(own_kwh, own_kwh + books.total("bought_kwh", ELECTRICITY)),
+        **{
+            f"grid_usage_{word}": _ratio(float(books.by_node(kind, ELECTRICITY).max()), peak_kw)
+            for word, kind in (("import", "bought_peak_kw"), ("export", "sold_peak_kw"))
+        },
+        "embodied_co2_kg": books.total("embodied"),
+        "carbon_payback_years": _ratio(embodied_kg, saved_kg_year) if embodied_kg > 0 else None,
+        "levelised_cost_eur_kwh": _levelised(books),
+    }
+
+
+def _levelised(books: Books) -> dict[str, float]:
+    """Each candidate's discounted cost per discounted kWh of its main output or discharge.
+
+    What it draws is charged at the mean price paid. Byproducts earn nothing, nor charging costs.
+    """
+    costs = {}
+    for technology in books.study.technologies:
+        name, offer = technology.name, technology.asset
+        if not isinstance(offer, Candidate) or (kwh := books.present("output_kwh", name)) < 1e-3:
+            continue
+        item = offer.equipment
+        eur = sum(books.present(account, name) for account in ("investment", "upkeep", "residual"))
+        if not isinstance(item, Solar | Storage):
+            paid = books.present("bought_eur", item.input), books.present("bought_kwh", item.input)
+            price_eur_kwh = _ratio(*paid)
+            if price_eur_kwh is None:
+                continue
+            eur += price_eur_kwh * books.present("drawn_kwh", name)
+        costs[name] = eur / kwh + item.running_cost_eur_kwh
+    return costs

@@ -1,0 +1,187 @@
+"""A year's operation in one mode, as a linear program (D7.3 Eqs. 10-20, 24, 25, 30, 31, 34-45).
+
+What is installed enters only through the bounds of columns. The same program therefore serves
+every node, and its reduced costs say what one more unit of anything is worth.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.invest.lp import INF, Columns, Program
+from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Mode, Study
+from enrima_ctl.invest.tree import Node
+from enrima_ctl.series import Array
+from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage
+from enrima_ctl.site.invest_options import Measure, in_year
+
+
+class Layout:
+    """The columns and rows of a mode, and what they add up to at a node."""
+
+    def __init__(self, study: Study, mode: Mode):
+        self.study, self.mode = study, mode
+        self.program = Program()
+        self.hours = study.days.hours
+        self.output: dict[str, Columns] = {}
+        """Main output or discharge, by technology."""
+        self.charge: dict[str, Columns] = {}
+        self.trade: dict[Contract, Columns] = {}
+        self.demand: dict[str, int] = {}
+        """Multiplies a carrier's demand profile. It is fixed by growth and passive measures."""
+        self.relief: dict[str, int] = {}
+        """The share of a carrier's demand that is let go, to measure how far a plan falls short."""
+        self.unserved: dict[str, Columns] = {}
+        self._monthly_peaks: dict[Contract, Columns] = {}
+        self._balance: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
+        self._made: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
+        self._links: list[tuple[Any, int, Any, Any]] = []
+        for index, technology in enumerate(study.technologies):
+            if isinstance(technology.equipment, Storage):
+                self._add_store(index, technology.name, technology.equipment)
+            elif technology.equipment is not None:
+                self._add_generator(index, technology.name, technology.equipment)
+        for contract in mode.contracts:
+            self._add_contract(contract)
+        for carrier, demand_kw in mode.demand_kw.items():
+            self._add_demand(carrier, demand_kw)
+        for terms in self._balance.values():
+            self.program.rows(terms, 0.0, 0.0)
+        self.size = len(self.program.lower)
+        self.lower_per_unit, self.upper_per_unit = np.zeros((2, self.size, len(study.technologies)))
+        for columns, index, lower, upper in self._links:
+            self.lower_per_unit[columns, index], self.upper_per_unit[columns, index] = lower, upper
+
+    def _sized(self, index: int, upper: Any, lower: Any = 0.0) -> Columns:
+        """Hourly columns whose bounds are in proportion to a technology's units."""
+        columns = self.program.columns(len(self.hours), 0.0, 0.0)
+        self._links.append((columns, index, lower, upper))
+        return columns
+
+    def _add_generator(self, index: int, name: str, item: Converter | HeatPump | Solar) -> None:
+        output = self.output[name] = self._sized(index, self.mode.available_kw[name])
+        made: dict[str, Any] = {item.output: 1.0}
+        if isinstance(item, Converter):
+            made |= {key: share / item.efficiency for key, share in item.byproducts.items()}
+        if not isinstance(item, Solar):
+            self._balance[item.input].append((output, -1 / self.mode.efficiency[name]))
+        for carrier, share in made.items():
+            self._balance[carrier].append((output, share))
+            self._made[carrier].append((output, -share))
+
+    def _add_store(self, index: int, name: str, item: Storage) -> None:
+        charge = self.charge[name] = self._sized(index, item.max_charge_kw)
+        discharge = self.output[name] = self._sized(index, item.max_discharge_kw)
+        size_kwh = item.capacity_kwh
+        level = self._sized(index, item.max_level * size_kwh, item.min_level * size_kwh)
+        after = np.roll(level.reshape(-1, 24), -1, axis=1).ravel()  # Each day ends as it began.
+        self.program.rows(
+            [
+                (after, -1.0),
+                (level, 1 - item.loss_per_h),
+                (charge, item.charge_efficiency),
+                (discharge, -1 / item.discharge_efficiency),
+            ],
+            0.0,
+            0.0,
+        )
+        self._balance[item.carrier] += [(charge, -1.0), (discharge, 1.0)]
+
+    def _add_contract(self, contract: Contract) -> None:
+        program = self.program
+        flow = self.trade[contract] = program.columns(len(self.hours), 0.0, contract.max_kw)
+        self._balance[contract.carrier].append((flow, -1.0 if contract.sells else 1.0))
+        if contract.sells:
+            program.rows([(flow, 1.0), *self._made[contract.carrier]], -INF, 0.0)
+        if contract.demand_charge_eur_kw:
+            days = self.study.days
+            daily = program.columns(len(days.chosen))
+            floor_kw = self.study.site.carriers[contract.carrier].expected_peak_kw
+            monthly = self._monthly_peaks[contract] = program.columns(12, floor_kw)
+            program.rows([(flow, 1.0), (np.repeat(daily, 24), -1.0)], -INF, 0.0)
+            month, day = np.unique([self.study.months.astype(int) - 1, days.stands_in], axis=1)
+            program.rows([(daily[day], 1.0), (monthly[month], -1.0)], -INF, 0.0)
+
+    def _add_demand(self, carrier: str, demand_kw: Array) -> None:
+        self.demand[carrier] = self.program.column(1.0, 1.0)
+        self.relief[carrier] = self.program.column(0.0, 0.0)
+        self.unserved[carrier] = self.program.columns(len(self.hours), 0.0, 0.0)
+        self._balance[carrier] += [
+            (self.demand[carrier], -demand_kw),
+            (self.relief[carrier], demand_kw),
+            (self.unserved[carrier], 1.0),
+        ]
+        for index, technology in enumerate(self.study.technologies):
+            if isinstance(technology.asset, Measure):
+                change = -technology.asset.saves.get(carrier, 0.0)
+                self._links.append((self.demand[carrier], index, change, change))
+
+    def price_eur_kwh(self, node: Node, contract: Contract) -> Array:
+        """A contract's hourly price at a node."""
+        key: Any = "sale_prices" if contract.sells else "prices"
+        index = self.study.index(node, key, contract.carrier) if contract.indexed else 1.0
+        price = contract.price_eur_kwh * index
+        if contract.sells and self.study.site.carriers[contract.carrier].metering == "single":
+            # One meter cannot sell while it buys, so a sale must not pay for a purchase.
+            for other in self.trade:
+                if other.carrier == contract.carrier and not other.sells and other.max_kw:
+                    price = np.minimum(price, self.price_eur_kwh(node, other))
+        return price
+
+    def metrics(self, node: Node) -> Array:
+        """What each column adds to the year's cost, CO₂ and primary energy."""
+        study, hours = self.study, self.hours
+        rows = np.zeros((3, self.size))
+        for contract, columns in self.trade.items():
+            price = self.price_eur_kwh(node, contract)
+            if contract.sells:
+                rows[COST, columns] = -hours * price
+                continue
+            co2_kg_kwh = contract.co2_kg_kwh * study.index(node, "co2", contract.carrier)
+            rows[COST, columns] = hours * (price + study.co2_tax_eur_kg * co2_kg_kwh)
+            rows[CO2, columns] = hours * co2_kg_kwh
+            rows[PRIMARY, columns] = hours * contract.primary_energy_factor
+        for contract, columns in self._monthly_peaks.items():
+            index = study.index(node, "prices", contract.carrier) if contract.indexed else 1.0
+            rows[COST, columns] = contract.demand_charge_eur_kw * index
+        for technology in study.technologies:
+            if technology.equipment is not None:
+                running_eur_kwh = technology.equipment.running_cost_eur_kwh
+                rows[COST, self.output[technology.name]] = hours * running_eur_kwh
+        for columns in self.unserved.values():
+            rows[COST, columns] = hours * (study.table.unserved_eur_kwh or 0.0)
+        return rows
+
+    def pollutant(self, name: str) -> Array:
+        """What each column adds to the year's emission of a pollutant, in kg."""
+        pollutant, row = self.study.table.pollutants[name], np.zeros(self.size)
+        for contract, columns in self.trade.items():
+            if not contract.sells:
+                row[columns] = self.hours * pollutant.purchase_kg_kwh.get(contract.carrier, 0.0)
+        for technology, efficiency in self.mode.efficiency.items():
+            kg_kwh = pollutant.input_kg_kwh.get(technology, 0.0)
+            row[self.output[technology]] = self.hours * kg_kwh / efficiency
+        return row
+
+    def limits(self, node: Node, metrics: Array) -> list[tuple[Array, float]]:
+        """The limits on a year (Eqs. 9 and 21), each as a row and the most that it may reach."""
+        table, age = self.study.table, node.year - 1
+        limits = [
+            (self.pollutant(name), in_year(pollutant.max_kg_year, age))
+            for name, pollutant in table.pollutants.items()
+            if pollutant.max_kg_year is not None
+        ]
+        if table.max_co2_kg_year is not None:
+            limits.append((metrics[CO2], in_year(table.max_co2_kg_year, age)))
+        if table.min_efficiency is not None:
+            row = metrics[PRIMARY] * in_year(table.min_efficiency, age)
+            for contract, columns in self.trade.items():
+                if contract.sells:
+                    row[columns] = -self.hours
+            demand_kwh = sum(
+                self.hours @ demand_kw * self.study.index(node, "demands", carrier)
+                for carrier, demand_kw in self.mode.demand_kw.items()
+            )
+            limits.append((row, float(demand_kwh)))
+        return limits

@@ -1,0 +1,167 @@
+"""The document in words and rows, for the terminal and the report alike."""
+
+from collections import defaultdict
+from typing import Any
+
+Document = dict[str, Any]
+Rows = list[list[str]]
+_OBJECTIVES = {"cost": "cost", "co2": "CO₂", "primary_energy": "primary energy"}
+
+
+def figure(value: float | None, digits: int | None = None) -> str:
+    """A number with three figures or more; a dash if there is none."""
+    if value is None:
+        return "-"
+    if digits is None:
+        digits = 0 if abs(value) >= 100 or not value else 1 if abs(value) >= 10 else 2
+    return f"{round(value, digits) + 0.0:,.{digits}f}"
+
+
+def change(before: float, after: float) -> str:
+    """The relative change, with its sign."""
+    return f"{round((after - before) / abs(before), 3) + 0.0:+.1%}" if before else "-"
+
+
+def scope(result: Document) -> str:
+    """What was studied."""
+    aim, weight = _OBJECTIVES[result["objective"]], result["risk_weight"]
+    if weight == 0:
+        aim = f"expected {aim}"
+    else:
+        aim = f"the CVaR of {aim}" if weight == 1 else f"{aim}, with {weight:.0%} on its CVaR"
+    settings = "".join(f" Setting {k}: {v or k}." for k, v in result["settings"].items())
+    return (
+        f"Years: {result['years']}. Futures: {len(result['invest']['scenarios'])}. Days: "
+        f"{result['typical_days']} typical, {result['peak_days']} peak. Minimising {aim}.{settings}"
+    )
+
+
+def proof(result: Document) -> str:
+    """How good the plan is known to be."""
+    stopped = "Stopped at the time limit. " if result["status"] == "time_limit" else ""
+    return f"{stopped}The plan is proven to be within {result['gap']:.2%} of the best."
+
+
+def headlines(result: Document) -> list[tuple[str, str, float, float]]:
+    """Label, unit, and the value on doing nothing and on investing."""
+    tail = f"{result['confidence'] * 100:g}% CVaR"
+    rows = [
+        ("Expected cost", "k€", "expected_cost_eur"),
+        (f"Cost at {tail}", "k€", "cvar_eur"),
+        ("Expected CO₂", "t", "expected_co2_kg"),
+        ("Expected primary energy", "MWh", "expected_primary_energy_kwh"),
+    ]
+    if result["risk_weight"] and result["objective"] == "co2":
+        rows.append((f"CO₂ at {tail}", "t", "cvar_co2_kg"))
+    if result["risk_weight"] and result["objective"] == "primary_energy":
+        rows.append((f"Primary energy at {tail}", "MWh", "cvar_primary_energy_kwh"))
+    before, after = result["do_nothing"], result["invest"]
+    lines = [(label, unit, before[key] / 1000, after[key] / 1000) for label, unit, key in rows]
+    for name, kg in before["expected_pollutants_kg"].items():
+        lines.append((f"Expected {name}", "kg", kg, after["expected_pollutants_kg"][name]))
+    for name, kwh in after["expected_unserved_kwh"].items():
+        lines.append((f"Unserved {name}", "kWh", before["expected_unserved_kwh"].get(name, 0), kwh))
+    return lines
+
+
+def _size(size: float, unit: str) -> str:
+    if unit == "units":
+        return "" if abs(size - 1) < 1e-6 else f" × {size:.3g}"
+    return f" {figure(size)} {unit}"
+
+
+def _contract(action: Document) -> str:
+    verb = "sell" if action["trade"] == "sale" else "buy"
+    return f"{verb} {action['carrier']} on the tariff {action['name']}"
+
+
+def now_rows(result: Document) -> Rows:
+    """What to do in year 1. The first row is the header."""
+    rows = [["Now", "Units", "Size", "Net cost, €"]]
+    for action in result["invest"]["now"]:
+        if action["action"] == "sign":
+            rows.append([_contract(action), "", "", ""])
+            continue
+        size = "" if action["size_unit"] == "units" else _size(action["size"], action["size_unit"])
+        units, cost_eur = f"{round(action['units'], 2):g}", figure(action["cost_eur"], 0)
+        rows.append([f"{action['action']} {action['name']}", units, size.strip(), cost_eur])
+    return rows
+
+
+def later_rows(result: Document) -> Rows:
+    """What to do later, in each future in which there is anything. The first row is the header."""
+    grouped: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
+    for action in result["invest"]["later"]:
+        signs = action["action"] == "sign"
+        key = _contract(action) if signs else f"{action['action']} {action['name']}"
+        grouped[action["future"]][key].append(action)
+    rows = [["Future", "Chance", "Against the mean", "Then"]]
+    for future in result["futures"]:
+        steps = [_step(key, actions) for key, actions in grouped[future["future"]].items()]
+        if steps:
+            trends = future["against_mean"].items()
+            sign = ", ".join(f"{name} {value:+.0%}" for name, value in trends if abs(value) >= 0.05)
+            sign = "" if future["future"] == "all" else sign or "all within 5%"
+            rows.append([future["future"], f"{future['probability']:.0%}", sign, "; ".join(steps)])
+    return rows
+
+
+def _step(key: str, actions: list[Document]) -> str:
+    years = [action["year"] for action in actions]
+    if len(years) == 1:
+        when = f"in year {years[0]}"
+    elif "size" in actions[0]:
+        when = f"over years {years[0]}-{years[-1]}"
+    else:
+        when = f"in years {', '.join(map(str, years))}"
+    if "size" in actions[0]:
+        key += _size(sum(action["size"] for action in actions), actions[0]["size_unit"])
+    return f"{key} {when}"
+
+
+def indicator_rows(result: Document) -> Rows:
+    """The indicators that have a meaning here. The first row is the header."""
+    before, after = result["do_nothing"]["indicators"], result["invest"]["indicators"]
+    rows = [["Indicator", "Do nothing", "Invest"]]
+    for label, key, factor in (
+        ("CAPEX, € a year", "capex_eur_year", 1),
+        ("OPEX, € a year", "opex_eur_year", 1),
+        ("TOTEX, € a year", "totex_eur_year", 1),
+        ("Self-consumption, %", "self_consumption", 100),
+        ("Self-sufficiency, %", "self_sufficiency", 100),
+        ("Grid usage, import", "grid_usage_import", 1),
+        ("Grid usage, export", "grid_usage_export", 1),
+        ("Carbon payback, years", "carbon_payback_years", 1),
+    ):
+        values = [None if side[key] is None else side[key] * factor for side in (before, after)]
+        if values != [None, None]:
+            rows.append([label, *map(figure, values)])
+    for name, eur_kwh in after["levelised_cost_eur_kwh"].items():
+        rows.append([f"Levelised cost of {name}, €/kWh", "-", figure(eur_kwh, 3)])
+    return rows
+
+
+def spread_rows(result: Document) -> Rows:
+    """The distribution of cost over the futures. The first row is the header."""
+    rows = [["Cost by future, k€", "Least", "Lower quartile", "Median", "Upper quartile", "Most"]]
+    before, after = (
+        [scenario["cost_eur"] / 1000 for scenario in result[side]["scenarios"]]
+        for side in ("do_nothing", "invest")
+    )
+    saved = [old - new for old, new in zip(before, after, strict=True)]
+    for label, costs in (("Do nothing", before), ("Invest", after), ("Saving", saved)):
+        ranks = (round(quarter * (len(costs) - 1) / 4) for quarter in range(5))
+        rows.append([label, *(figure(sorted(costs)[rank]) for rank in ranks)])
+    return rows
+
+
+def front_rows(result: Document) -> Rows:
+    """The front of cost against CO₂. The first row is the header."""
+    rows = [["Bought over the years, on average", "Cost, k€", "CO₂, t", "Gap"]]
+    for point in result["front"]:
+        bought = (
+            name + _size(e["size"], e["size_unit"]) for name, e in point["expected_bought"].items()
+        )
+        totals = (figure(point[key] / 1000) for key in ("expected_cost_eur", "expected_co2_kg"))
+        rows.append([", ".join(bought) or "nothing", *totals, f"{point['gap']:.1%}"])
+    return rows

@@ -1,0 +1,121 @@
+"""The site's year, hour by hour: weather, prices and demand. A profile is days by local hours."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from enrima_ctl.errors import InputError
+from enrima_ctl.invest.days import DAYS_PER_YEAR, Indices
+from enrima_ctl.physics.sun import plane_w_m2
+from enrima_ctl.series import HOUR_S, Array, Series
+from enrima_ctl.site.calendar import Calendar, Codes
+from enrima_ctl.site.equipment import Solar
+from enrima_ctl.site.model import Site
+from enrima_ctl.site.schedule import SLOT_S, Profile, Timetable
+
+MIN_DAYS = 360
+_DEFAULT_START = dt.date(2025, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteYear:
+    """A year of a site. ``series`` are named as the columns of an inputs file."""
+
+    site: Site
+    edges: Array
+    local: Indices
+    """The step that holds each hour of each day on the local clock."""
+    months: Array
+    codes: Codes
+    series: Mapping[str, Series] = field(default_factory=dict)
+    demand_kw: Mapping[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def over(cls, site: Site, series: Series | None = None, source: str = "") -> "SiteYear":
+        """The last 365 whole days of a series, or by default a calendar year."""
+        zone, first, count = site.location.zone, _DEFAULT_START, DAYS_PER_YEAR
+        if series is not None:
+            first = dt.datetime.fromtimestamp(series.start[0] - 1, zone).date() + dt.timedelta(1)
+            end = dt.datetime.fromtimestamp(series.end[-1], zone).date()
+            count = min((end - first).days, DAYS_PER_YEAR)
+            if count < MIN_DAYS:
+                raise InputError(
+                    f"{source} covers {max(count, 0)} whole days; the study needs a year "
+                    f"(at least {MIN_DAYS})"
+                )
+            first = end - dt.timedelta(count)
+        dates = [first + dt.timedelta(day) for day in range(count + 1)]
+        starts_s = np.array(
+            [
+                [dt.datetime.combine(date, dt.time(hour), zone).timestamp() for hour in range(24)]
+                for date in dates
+            ]
+        )
+        edges = np.arange(starts_s[0, 0], starts_s[-1, 0] + HOUR_S / 2 + 1, HOUR_S)
+        steps = ((starts_s[:-1] - edges[0]) // HOUR_S).astype(np.intp)
+        codes = Calendar(site.location).codes(int(edges[0] // SLOT_S), 4 * (len(edges) - 1))
+        months = np.array([date.month for date in dates[:-1]], dtype=float)
+        return cls(site, edges, np.minimum(steps, len(edges) - 2), months, codes)
+
+    def with_series(self, series: Mapping[str, Series]) -> "SiteYear":
+        """This year with more series."""
+        return replace(self, series={**self.series, **series})
+
+    def hourly(self, key: str) -> Array:
+        """A series on the year's steps."""
+        values = self.series[key].mean_over(self.edges)
+        known = np.flatnonzero(np.isfinite(values))
+        if len(known) < 0.99 * len(values):
+            first = dt.datetime.fromtimestamp(self.edges[0], self.site.location.zone).date()
+            raise InputError(
+                f"{key} is known for {len(known)} of the {len(values)} hours from {first}; give "
+                "files that cover the same year"
+            )
+        return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
+
+    def scheduled(self, table: Timetable) -> Array:
+        """A timetable's hourly means."""
+        return np.asarray(table.values[self.codes].reshape(-1, 4).mean(axis=1)[self.local])
+
+    def profile(self, profile: Profile) -> Array:
+        """A profile of the site file."""
+        return self.scheduled(profile.timetable())
+
+    def _given(self, key: str, otherwise: Profile) -> Array:
+        return self.hourly(key)[self.local] if key in self.series else self.profile(otherwise)
+
+    @property
+    def outdoor_temp_c(self) -> Array:
+        """The outdoor temperature."""
+        return self.hourly("outdoor_temp_c")[self.local]
+
+    def sun(self, panels: Solar) -> Array:
+        """What panels can make, as a share of their capacity."""
+        if "ghi_w_m2" in self.series:
+            place = self.site.location
+            on_panels_w_m2 = plane_w_m2(
+                self.hourly("ghi_w_m2"),
+                self.edges[:-1] + HOUR_S / 2,
+                place.latitude_deg,
+                place.longitude_deg,
+                panels.tilt_deg,
+                panels.azimuth_deg,
+            )
+        else:
+            on_panels_w_m2 = self.hourly("solar_w_m2")
+        share = np.maximum(on_panels_w_m2, 0) / 1000 * panels.performance_ratio
+        return np.asarray(share[self.local])
+
+    def price_eur_kwh(self, name: str, sale: bool = False) -> Array | None:
+        """The present tariff of a carrier, or None if it is not traded that way."""
+        carrier = self.site.carriers[name]
+        tariff = carrier.sale_price_eur_kwh if sale else carrier.price_eur_kwh
+        key = f"{'sale_price' if sale else 'price'}_{name}_eur_kwh"
+        return None if tariff is None else self._given(key, tariff)
+
+    def co2_kg_kwh(self, name: str) -> Array:
+        """The emission factor of a carrier."""
+        return self._given(f"co2_{name}_kg_kwh", self.site.carriers[name].co2_kg_kwh)
