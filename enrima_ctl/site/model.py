@@ -260,6 +260,11 @@ class Site(Table):
         return self
 
     @model_validator(mode="after")
+    def _check_inputs(self) -> Self:
+        self.inputs.check(self.zones, self.carriers, self.equipment)
+        return self
+
+    @model_validator(mode="after")
     def _check_zones(self) -> Self:
         names = [*RESERVED_OWNERS, *self.zones, *self.equipment]
         for name in names:

@@ -23,6 +23,8 @@ class Comparison:
     failed_solves: int = 0
     assumptions: list[str] = field(default_factory=list)
     """Plain sentences on the plant, the inputs and what was estimated."""
+    co2_sweep: list[dict[str, float]] = field(default_factory=list)
+    """If asked for, the controller's totals at each ``co2_weight``."""
 
     def to_json(self) -> dict[str, Any]:
         """What ``simulate --json`` prints."""
@@ -37,4 +39,4 @@ class Comparison:
             "failed_solves": self.failed_solves,
             "solve_ms_median": median(self.solve_ms or [0.0]),
             "assumptions": self.assumptions,
-        }
+        } | ({"co2_sweep": self.co2_sweep} if self.co2_sweep else {})

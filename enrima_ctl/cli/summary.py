@@ -1,0 +1,73 @@
+"""A comparison of controllers, for the terminal."""
+
+from datetime import datetime
+from statistics import median
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+from enrima_ctl.cli.common import print_table
+
+if TYPE_CHECKING:
+    from enrima_sim.result import Comparison
+
+TOTALS = {
+    "cost_eur": ("cost €", ".2f"),
+    "discomfort_kh": ("discomfort K·h", ".1f"),
+    "space_heat_kwh": ("heat kWh", ".1f"),
+    "hvac_electricity_kwh": ("HVAC kWh", ".1f"),
+    "primary_energy_kwh": ("primary kWh", ".0f"),
+    "co2_kg": ("CO₂ kg", ".1f"),
+}
+
+
+def print_totals(heading: str, rows: dict[str, dict[str, float]]) -> None:
+    """Print a row of totals for each name."""
+    print_table(
+        [
+            [heading, *(title for title, _ in TOTALS.values())],
+            *(
+                [name, *(format(totals[key], style) for key, (_, style) in TOTALS.items())]
+                for name, totals in rows.items()
+            ),
+        ]
+    )
+
+
+def print_notes(sentences: list[str]) -> None:
+    """Print sentences as a list."""
+    for sentence in sentences:
+        print(fill(sentence, 100, initial_indent="- ", subsequent_indent="  "))
+
+
+def _verdict(ours: dict[str, float], theirs: dict[str, float]) -> str:
+    saved_eur = round(theirs["cost_eur"] - ours["cost_eur"], 2)
+    extra_kh = round(ours["discomfort_kh"] - theirs["discomfort_kh"], 1)
+    share = f" ({abs(saved_eur / theirs['cost_eur']):.1%})" if theirs["cost_eur"] > 0 else ""
+    cost = f"{abs(saved_eur):.2f} €{share} {'less' if saved_eur > 0 else 'more'}"
+    comfort = f"{abs(extra_kh):.1f} K·h {'more' if extra_kh > 0 else 'less'}"
+    return (
+        f"costs {cost if saved_eur else 'the same'}, "
+        f"with {comfort if extra_kh else 'the same'} discomfort"
+    )
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    """Print the totals, the verdict against each baseline, and the assumptions."""
+    site, edges = comparison.site, comparison.traces["mpc"].edges
+    first, last = (datetime.fromtimestamp(edges[k], site.location.zone) for k in (0, -1))
+    print(f"{site.title or site.name}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}\n")
+    totals = {name: trace.totals() for name, trace in comparison.traces.items()}
+    print_totals("controller", totals)
+    early = f"{comparison.early_start_h:g} h early"
+    print(
+        f"\nAgainst schedule (the band's floor, {early}), mpc "
+        f"{_verdict(totals['mpc'], totals['schedule'])}."
+        f"\nAgainst constant (the band's middle), mpc "
+        f"{_verdict(totals['mpc'], totals['constant'])}."
+        f"\n{len(comparison.solve_ms)} solves, {comparison.failed_solves} failed, "
+        f"{median(comparison.solve_ms):.1f} ms at the median.\n"
+    )
+    if comparison.co2_sweep:
+        print_totals("CO₂ weight", {f"{row['co2_weight']:g}": row for row in comparison.co2_sweep})
+        print()
+    print_notes(comparison.assumptions)

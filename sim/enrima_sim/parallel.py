@@ -1,0 +1,45 @@
+"""Independent runs on all cores."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def in_background(
+    jobs: Sequence[Callable[[], Result]], worthwhile: bool = True
+) -> Iterator[Callable[[], list[Result]]]:
+    """Start picklable jobs on the other cores, and give a function that collects their results.
+
+    That function runs in this process whatever has not begun by then. Jobs that are not
+    ``worthwhile`` take less time than starting a process does.
+    """
+    if not worthwhile or _cores() == 1 or not jobs:
+        yield lambda: [job() for job in jobs]
+        return
+    pool = ProcessPoolExecutor(
+        min(_cores() - 1, len(jobs)),
+        get_context("spawn"),
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_DFL),
+    )
+    futures = [pool.submit(job) for job in jobs]
+
+    def collect() -> list[Result]:
+        here = {k: jobs[k]() for k in reversed(range(len(jobs))) if futures[k].cancel()}
+        return [here[k] if k in here else futures[k].result() for k in range(len(jobs))]
+
+    try:
+        yield collect
+    finally:
+        pool.shutdown(cancel_futures=True)
