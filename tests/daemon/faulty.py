@@ -1,0 +1,67 @@
+"""The ``enrima`` command, with faults that a test switches through a JSON file.
+
+``clock_ahead_s`` sets the wall clock; ``step`` is ``raise``, ``hang``, ``nan`` or ``freeze``;
+``solver`` is ``fail``; ``inbox`` is ``raise`` or ``hang``; ``impatient`` shortens the time-outs.
+"""
+
+import datetime
+import json
+import os
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+FILE, real_time = Path(sys.argv[1]), time.time
+
+
+def fault(name):
+    return json.loads(FILE.read_text()).get(name)
+
+
+def misbehave(name):
+    if fault(name) == "raise":
+        raise RuntimeError(f"a fault in the {name}")
+    while fault(name) == "hang":
+        time.sleep(0.05)
+
+
+class WallClock(datetime.datetime):
+    @classmethod
+    def now(cls, tz=None):
+        return datetime.datetime.fromtimestamp(time.time(), tz)
+
+
+def main():
+    import apscheduler.schedulers.base
+
+    from enrima_ctl.cli.main import main
+    from enrima_ctl.control.controller import Controller
+    from enrima_ctl.daemon import link, service, timetable
+    from enrima_ctl.feeds.inbox import Inbox
+
+    time.time = lambda: real_time() + fault("clock_ahead_s")
+    apscheduler.schedulers.base.datetime = timetable.datetime = WallClock
+    real_step, real_receive = Controller.step, Inbox.receive
+
+    def step(*arguments):
+        misbehave("step")
+        decision = real_step(*arguments)
+        if (temp_c := {"nan": float("nan"), "freeze": 2.0}.get(fault("step"))) is not None:
+            zones = decision.setpoints.zones
+            zones["main"] = replace(zones["main"], zone_temp_c=temp_c)
+        return decision
+
+    def receive(*arguments, **named):
+        misbehave("inbox")
+        return real_receive(*arguments, **named)
+
+    Controller.step, Inbox.receive = step, receive
+    if fault("impatient"):
+        service.OVERRUN_S, link.SILENT_S = 0.0, 1.0
+    return main(sys.argv[2:])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,115 @@
+"""Commands are bounded, and end by themselves."""
+
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from enrima_ctl.control.types import Override
+from enrima_ctl.daemon.commands import Commands
+from enrima_ctl.errors import InputError
+from enrima_ctl.series import iso
+from enrima_ctl.site import load_site
+from enrima_ctl.site.load import change_site
+
+ONE = load_site("pinkafeld")
+SITE = change_site(ONE, {"zones": {"annex": ONE.zones["main"].model_dump(by_alias=True)}})
+NOW = 1736935200.0  # 11:00 in Vienna
+
+
+def after(*commands, site=SITE):
+    held = Commands(site)
+    for command in commands:
+        held.apply(json.dumps(command).encode(), NOW, 0.0)
+    return held
+
+
+def override(**keys):
+    return {"command": "override", "zone_temp_c": 22} | keys
+
+
+def test_each_zone_and_the_pause_end_in_their_own_time():
+    held = after(override(minutes=10), override(zone="annex", zone_temp_c=18, minutes=30), "pause")
+    assert held.override(NOW, 0) == Override(NOW + 600, {"main": 22, "annex": 18}, pause=True)
+    assert not held.expire(NOW + 599, 599) and held.expire(NOW + 600, 600)
+    assert held.override(NOW + 600, 600) == Override(NOW + 1800, {"annex": 18}, pause=True)
+    assert held.override(NOW + 1800, 1800) == Override(NOW + 7200, {}, pause=True)
+    assert held.override(NOW + 7200, 7200) is None
+
+
+def test_resume_ends_one_zone_or_all():
+    one = after(override(), {"command": "resume", "zone": "main"})
+    assert one.override(NOW, 0).zone_temp_c == {"annex": 22}
+    assert after(override(), "pause", "resume").override(NOW, 0) is None
+
+
+@pytest.mark.parametrize("until", ["2025-01-15T14:00", "2025-01-15T13:00:00Z"])
+def test_a_time_with_no_offset_is_the_site_s(until):
+    assert after(override(until=until)).override(NOW, 0).until == NOW + 3 * 3600
+
+
+def test_setting_the_clock_back_does_not_prolong_it():
+    held = after(override(minutes=10))
+    assert held.override(NOW - 86400, 60).until == NOW - 86400 + 540
+    assert held.override(NOW - 86400, 600) is None
+
+
+def test_it_survives_a_boot_in_1970_and_a_change_of_limits():
+    state = json.loads(json.dumps(after(override(zone_temp_c=27, minutes=60)).state(NOW, 0)))
+    held = Commands(change_site(ONE, {"limits": {"max_setpoint_c": 24}}))
+    held.restore(state, 100.0, 5.0)
+    assert held.override(100.0, 5.0) == Override(3700.0, {"main": 24})
+    assert held.override(NOW + 1800, 65.0).until == NOW + 3600
+    held.restore(state, NOW + 3600, 5.0)
+    assert held.override(NOW + 3600, 5.0) is None
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ({"command": "override"}, "zone_temp_c: is missing"),
+        (override(zone_temp_c=True), "zone_temp_c"),
+        (override(zone_temp_c=float("nan")), "zone_temp_c"),
+        (override(zone="attic"), "one of main, annex"),
+        (override(hours=2), "hours"),
+        (override(minutes=0), "minutes"),
+        (override(until=iso(NOW - 1)), "has already passed"),
+        (override(until="0001-01-01T00:00"), "has already passed"),
+        (override(until=iso(NOW + 60), minutes=1), "not both"),
+        ({"command": "pause", "zone": "main"}, "pause takes no zone"),
+        ([[[]]], "no command"),
+        ("x" * 2000, "over 1000 bytes"),
+    ],
+)
+def test_a_wrong_command_is_refused_and_changes_nothing(command, words):
+    held = after(override(zone_temp_c=20))
+    before = held.state(NOW, 0)
+    with pytest.raises(InputError, match=words):
+        held.apply(json.dumps(command).encode(), NOW, 0)
+    assert held.state(NOW, 0) == before
+
+
+def test_a_site_can_refuse_all_commands():
+    with pytest.raises(InputError, match="takes no commands"):
+        after("pause", site=change_site(SITE, {"mqtt": {"commands": False}}))
+
+
+VALUES = st.floats() | st.integers() | st.text(max_size=5) | st.datetimes().map(str) | st.none()
+KEYS = dict.fromkeys(("minutes", "until"), VALUES) | {"zone": st.just("main")}
+SHAPED = st.fixed_dictionaries(
+    {"command": st.just("override"), "zone_temp_c": st.floats() | st.integers()}, optional=KEYS
+)
+
+
+@given(st.lists(st.binary(max_size=50) | SHAPED.map(lambda c: json.dumps(c).encode()), min_size=5))
+def test_nothing_gets_past_the_limits(payloads):
+    held = Commands(SITE)
+    for payload in payloads:
+        try:
+            held.apply(payload, NOW, 0)
+        except InputError:
+            continue
+    wish = held.override(NOW, 0) or Override(NOW)
+    assert all(8 <= temp_c <= 28 for temp_c in wish.zone_temp_c.values())
+    assert held.override(NOW + 86400, 86400) is None
