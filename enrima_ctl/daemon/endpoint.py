@@ -11,6 +11,17 @@ from enrima_ctl.secrets import read_secret
 from enrima_ctl.site.mqtt import Address, Mqtt
 
 
+class _TidySocket(ssl.SSLSocket):
+    """Closes when its handshake fails. paho would leave that to the garbage collector."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 @dataclass(frozen=True)
 class Endpoint:
     """A broker and the login for it. Files are read at each connection, so they can be renewed."""
@@ -67,6 +78,7 @@ class Endpoint:
                 f"{key or certificate}: {error.strerror}; name PEM files that belong together, "
                 "with no passphrase"
             ) from None
+        context.sslsocket_class = _TidySocket
         return context
 
     def _file(self, name: str) -> Path | None:

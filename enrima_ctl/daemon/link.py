@@ -119,7 +119,8 @@ class Link:
                 )
             elif message.expiry_s is not None:
                 qos = 0  # Or the broker would save it up for a subscriber that is away.
-            sent = client.publish(message.topic, message.payload, qos, message.retain, properties)
+            payload = message.payload.encode(errors="replace")
+            sent = client.publish(message.topic, payload, qos, message.retain, properties)
             self._unanswered[sent.mid] = message.topic
             return not sent.rc
 
