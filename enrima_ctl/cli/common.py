@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Callable, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,17 @@ def number_in(low: float, high: float, kind: type = float) -> Callable[[str], An
         return value
 
     return number
+
+
+def day(text: str) -> date:
+    """An argument type for a date."""
+    try:
+        found = date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no date like 2024-01-31") from None
+    if not 1971 <= found.year <= 2200:
+        raise argparse.ArgumentTypeError(f"{text} is not from 1971 to 2200")
+    return found
 
 
 def print_json(document: Any) -> None:

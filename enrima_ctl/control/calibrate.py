@@ -49,6 +49,8 @@ class Fit:
     """A fitted model, and how well it predicts the held-out days over leads of 1 to 24 hours."""
 
     model: ThermalModel
+    first_mass_offset_k: float
+    """How much warmer than the air the mass was as the log began."""
     first_held_out: int
     training_rmse_k: float
     holdout_rmse_k: float
@@ -215,6 +217,7 @@ def fit(zone: Zone, log: ZoneLog) -> Fit:
     yesterday_k = yesterday_k[np.isfinite(yesterday_k)]
     return Fit(
         model,
+        float(unknowns[12]),
         split,
         _rms(errors_k(point[:, None])),
         predictor.rmse_k(model, split, unknowns[12]),

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from enrima_ctl.model.program import Start
 from enrima_ctl.model.construction import base_stream
+from enrima_ctl.model.program import Start
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.zone import Drivers, step
 from enrima_ctl.series import Array

@@ -92,8 +92,7 @@ class ConverterModel(Component):
             least_run_kwh = least_kw * (max(run_h, hours) if on_for_h is None else hours)
             on = (
                 (on_for_h is not None and on_for_h < run_h - 0.02)
-                or wanted > 0.99 * least_kw
-                and (eager or on_for_h is not None)
+                or (wanted > 0.99 * least_kw and (eager or on_for_h is not None))
                 or (
                     wanted > 0.01 * least_kw and owed_kwh > (0.02 if eager else 0.5) * least_run_kwh
                 )

@@ -99,10 +99,9 @@ class _Zone:
         air_kw_k = np.maximum(air_kw_k + self._link_kw_k + shared_kw_k, 1e-6)
         rate = air_kw_k * _TICK_H / model.air_capacity_kwh_k
         ceiling_c = np.where(truth[key + "occupied"] > 0, truth[key + "comfort_max_c"], math.inf)
-        self._slots = np.column_stack(
-            [air_kw, air_kw_k, -np.expm1(-rate), rate, mass_kw, truth[key + "comfort_min_c"]]
-            + [ceiling_c, outdoor_c, flow, outside, loss_kw_k]
-        )
+        balance = (air_kw, air_kw_k, -np.expm1(-rate), rate, mass_kw)
+        band = (truth[key + "comfort_min_c"], ceiling_c)
+        self._slots = np.column_stack([*balance, *band, outdoor_c, flow, outside, loss_kw_k])
         self._slot: list[float] = []
         self._free_kw = 0.0
         self.sums = [0.0] * 6

@@ -1,0 +1,64 @@
+"""``enrima check``: validate a site file, and say what the controller makes of it."""
+
+import argparse
+
+from enrima_ctl.cli.common import add_json, add_site, print_json
+from enrima_ctl.cli.summary import print_notes
+from enrima_ctl.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from enrima_ctl.control.grid import horizon_edges
+    from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
+    from enrima_ctl.model.construction import thermal_model
+    from enrima_ctl.model.site_model import SiteModel
+    from enrima_ctl.model.solver import SolveError
+    from enrima_ctl.site import load_site, site_path
+
+    site, path = load_site(args.site), site_path(args.site)
+    edges = horizon_edges(site, midnight_s(site, site.typical_day.date))
+    try:
+        plan = SiteModel(site, len(edges) - 1).plan(outlook_over(site, edges, {}), start_at(site))
+    except SolveError as error:
+        raise InputError(
+            f"{path}: typical_day: has no plan, because {error}; look for a size in the wrong unit"
+        ) from None
+    zones, warnings = {}, []
+    for name, zone in site.zones.items():
+        model, key = thermal_model(zone), f"zone.{name}."
+        zones[name] = {
+            "loss_kw_k": model.air_loss_kw_k + model.mass_loss_kw_k,
+            "capacity_kwh_k": model.air_capacity_kwh_k + model.mass_capacity_kwh_k,
+        }
+        short_k = (plan[key + "comfort_min_c"] - plan[key + "temp_c"]).max()
+        if short_k > 0.1:
+            warnings.append(
+                f"On the typical day {name} stays up to {short_k:.1f} K under its floor. Check "
+                "radiator.nominal_kw, heating.supply_temp_c and the size of the plant."
+            )
+        if not zone.comfort.occupied:
+            warnings.append(
+                f"{name} has no comfort.occupied hours, so it is only kept at "
+                f"{zone.comfort.min_c:g} °C."
+            )
+    for name in site.carriers:
+        for owner, fault in (("unserved", "cannot be supplied"), ("spilled", "is thrown away")):
+            kwh = abs((plan.columns.get(f"flow.{name}.{owner}", 0.0) * plan.hours).sum())
+            if kwh > 0.1:
+                warnings.append(f"On the typical day {kwh:.1f} kWh of {name} {fault}.")
+    if args.json:
+        print_json({"status": "ok", "site": site.name, "zones": zones, "warnings": warnings})
+        return 0
+    print(f"{path} is valid, and its typical day has a plan.")
+    for name, figures in zones.items():
+        print(
+            f"Zone {name} loses {figures['loss_kw_k']:.3g} kW/K and stores "
+            f"{figures['capacity_kwh_k']:.3g} kWh/K."
+        )
+    print_notes([f"Warning: {warning}" for warning in warnings])
+    return 0

@@ -1,0 +1,1 @@
+"""The results of Rocha, Siddiqui and Stadler (2015), by that paper's own accounting."""

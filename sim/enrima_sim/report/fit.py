@@ -1,0 +1,82 @@
+"""The page of a calibration: day-ahead predictions beside what was measured."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.control.calibrate import LEAD_H, Fit, Predictor
+from enrima_ctl.control.zone_log import ZoneLog
+from enrima_ctl.model.construction import to_table
+from enrima_ctl.series import DAY_S, Array
+from enrima_ctl.site import Site
+from enrima_sim.report.page import (
+    Tile,
+    callout,
+    figure,
+    number,
+    page,
+    section,
+    small_print,
+    table,
+    tiles,
+)
+
+_LABELS = ("The fitted model", "Same hour yesterday", "The site file's model")
+
+
+def render_fit(
+    site: Site, zone: str, log: ZoneLog, fit: Fit, errors_k: dict[str, float | None], dated: bool
+) -> str:
+    """The whole page."""
+
+    def times(edges: Array) -> list[Any]:
+        if not dated:
+            return list(((edges - log.edges[0]) / DAY_S).round(4).tolist())
+        return [f"{datetime.fromtimestamp(s, site.location.zone):%Y-%m-%d %H:%M}" for s in edges]
+
+    def line(name: str, x: list[Any], y: Array, colour: str) -> dict[str, Any]:
+        values = [None if np.isnan(value) else round(value, 2) for value in y.tolist()]
+        return {"name": name, "x": x, "y": values, "mode": "lines", "line": {"color": colour}}
+
+    predictor, split, last = Predictor(log), fit.first_held_out, len(log.heat_kw)
+    data = [line("Measured", times(log.edges), log.air_c, "#555555")]
+    for name, first, end, colour in (
+        ("Predicted, on fitted days", 0, split, "#56b4e9"),
+        ("Predicted, on held-out days", split, last, "#d55e00"),
+    ):
+        origins = predictor.origins(first, end, LEAD_H)
+        if len(origins):
+            edges, scored = predictor.targets(origins, end)
+            predicted = predictor.predict(fit.model, origins, fit.first_mass_offset_k)[..., 0]
+            x = np.vstack([origins, edges, edges[-1]])
+            gaps = np.full(len(origins), np.nan)
+            y = np.vstack([log.air_c[origins], np.where(scored, predicted, np.nan), gaps])
+            data.append(line(name, times(log.edges[x.T.ravel()]), y.T.ravel(), colour))
+    x_axis = {"xaxis": {"title": {"text": "" if dated else "days"}}}
+    temps = {"data": data, "layout": x_axis | {"yaxis": {"title": {"text": "°C"}}}}
+    heat = {
+        "data": [line("Heat", times(log.edges[:-1]), log.heat_kw, "#e69f00")],
+        "layout": x_axis | {"yaxis": {"title": {"text": "heat, kW"}}},
+    }
+    headline = [
+        tiles(Tile(k, number(v, 2), "K") for k, v in zip(_LABELS, errors_k.values(), strict=True)),
+        small_print("Root mean square error on the held-out days, over leads of 1 to 24 hours."),
+    ]
+    if fit.doubt:
+        headline.insert(0, callout(f"This log cannot identify the model: {fit.doubt}.", "bad"))
+    values = to_table(fit.model).model_dump(exclude={"version"})
+    return page(
+        f"Calibration of {zone}",
+        site.title or site.name,
+        [
+            section("How well it predicts", *headline),
+            section(
+                "A day ahead",
+                figure(temps, "Measured and predicted zone temperature"),
+                small_print("Each prediction starts from a reading, and runs for 24 hours."),
+                figure(heat, "The logged heat", height_px=220),
+            ),
+            section("The fit", table(["key", "value"], ([k, f"{v:g}"] for k, v in values.items()))),
+        ],
+    )
