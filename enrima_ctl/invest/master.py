@@ -31,6 +31,12 @@ class Proposal:
     worth: Array
     """What a scaled unit of each metric adds to the objective, by node."""
 
+    def toward(self, other: "Proposal", share: float) -> "Proposal":
+        """The point that lies a share of the way to another proposal."""
+        values = self.values + share * (other.values - self.values)
+        objective = self.objective + share * (other.objective - self.objective)
+        return Proposal(values, objective, other.worth)
+
 
 class Master:
     """A relaxation of the whole problem, which each cut tightens."""

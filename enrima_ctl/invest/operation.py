@@ -39,7 +39,7 @@ class Run:
 
 
 class Operation:
-    """Solves one mode's program at any node, starting from that node's last basis."""
+    """Solves one mode's program at any node, starting from the last solve with the same aim."""
 
     def __init__(self, study: Study, mode: int):
         self.layout = layout = Layout(study, study.modes[mode])
@@ -52,8 +52,11 @@ class Operation:
         self._highs = program.load()
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self._held = np.zeros(len(self._all)), self._lower, self._upper
+        """The costs and bounds that HiGHS holds. Passing them is slow, so only changes are."""
         self._fixed_rows = self._highs.getNumRow()
-        self._bases: dict[tuple[int, str], Any] = {}
+        self._aim = "cost"
+        self._bases: dict[str, Any] = {}
         self._shortfall = np.zeros(len(self._all))
         self._shortfall[[*self._excess, *layout.relief.values()]] = 1.0
         self._unserved = np.zeros(len(self._all))
@@ -69,11 +72,11 @@ class Operation:
         cost = np.concatenate([weights @ metrics, np.zeros(len(self._excess))])
         cuts, feasible = [], True
         aim = "cost" if weights[COST] else "other"
-        found = self._solve(node, cost, lower, upper, aim)
+        found = self._solve(cost, lower, upper, aim)
         if found is None:
             slack = (self._shortfall > 0) & (upper == 0)
             least = self._solve(
-                node, self._shortfall * slack, lower, np.where(slack, INF, upper), "shortfall"
+                self._shortfall * slack, lower, np.where(slack, INF, upper), "shortfall"
             )
             if least is None:
                 raise SolverError("a store cannot be kept at its floor")
@@ -81,7 +84,7 @@ class Operation:
             feasible = shortfall <= _SHORTFALL_TOLERANCE
             cuts.append(self._cut(node, units, np.zeros(3), shortfall, least[1]))
             upper = np.where(slack & (least[0] > 0), least[0] + 1e-7, upper)
-            found = self._solve(node, cost, lower, upper, aim) or (least[0], None)
+            found = self._solve(cost, lower, upper, aim) or (least[0], None)
         flows, reduced = found
         if reduced is not None:
             cuts.append(self._cut(node, units, weights, float(cost @ flows), reduced))
@@ -94,11 +97,11 @@ class Operation:
         self._set_limits([(np.zeros(self.layout.size), 1.0)] * len(self._excess))
         lower, upper = self._bounds(node, units)
         cost = np.concatenate([metrics[COST], np.zeros(len(self._excess))])
-        found = self._solve(node, cost, lower, upper)
+        found = self._solve(cost, lower, upper)
         if found is None:
             dear_eur_kwh = 1e3 * max(np.abs(cost).max() / self.layout.hours.max(), 1.0)
             upper = np.where(self._unserved > 0, INF, upper)
-            found = self._solve(node, cost + dear_eur_kwh * self._unserved, lower, upper)
+            found = self._solve(cost + dear_eur_kwh * self._unserved, lower, upper)
         if found is None:
             raise SolverError("a store cannot be kept at its floor")
         flows = found[0][: self.layout.size]
@@ -124,6 +127,7 @@ class Operation:
         if not limits:
             return
         highs = self._highs
+        basis = highs.getBasis()
         old = np.arange(self._fixed_rows, highs.getNumRow(), dtype=np.int32)
         highs.deleteRows(len(old), old)
         for (row, most), excess in zip(limits, self._excess, strict=True):
@@ -131,24 +135,30 @@ class Operation:
             columns = np.append(np.flatnonzero(row), excess).astype(np.int32)
             values = np.append(row[row != 0] / size, -1.0)
             highs.addRow(-INF, most / size, len(columns), columns, values)
+        self._start_from(basis)
+
+    def _start_from(self, basis: Any) -> None:
+        if basis is not None and basis.valid:
+            self._highs.setBasis(basis)
 
     def _solve(
-        self, node: Node, cost: Array, lower: Array, upper: Array, aim: str = "cost"
+        self, cost: Array, lower: Array, upper: Array, aim: str = "cost"
     ) -> tuple[Array, Array | None] | None:
         """The flows and their reduced costs, or None if there are none."""
-        highs, count = self._highs, len(self._all)
-        size = float(np.abs(cost).max()) / 100 or 1.0
-        highs.changeColsCost(count, self._all, cost / size)
-        highs.changeColsBounds(count, self._all, lower, upper)
-        earlier = (self._bases.get((index, aim)) for index in node.path[:-3:-1])
-        basis = next((basis for basis in earlier if basis is not None), None)
-        if basis is not None:
-            highs.setBasis(basis)
+        highs, size = self._highs, float(np.abs(cost).max()) / 100 or 1.0
+        held, self._held = self._held, (cost / size, lower, upper)
+        changed = self._all[held[0] != self._held[0]]
+        highs.changeColsCost(len(changed), changed, self._held[0][changed])
+        changed = self._all[(held[1] != lower) | (held[2] != upper)]
+        highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+        if aim != self._aim:
+            self._bases[self._aim], self._aim = highs.getBasis(), aim
+            self._start_from(self._bases.get(aim))
         if not solve(highs):
             return None
-        self._bases[node.index, aim] = highs.getBasis()
         solution = highs.getSolution()
-        return np.array(solution.col_value), np.array(solution.col_dual) * size
+        flows, reduced = (np.fromiter(v, float) for v in (solution.col_value, solution.col_dual))
+        return flows, reduced * size
 
     def _cut(self, node: Node, units: Array, weights: Array, value: float, reduced: Any) -> Cut:
         layout = self.layout

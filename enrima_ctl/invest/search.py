@@ -23,6 +23,8 @@ from enrima_ctl.series import Array
 # Doing nothing is scaled to this, in each metric.
 _SCALED_TOTAL = 1000.0
 _MAX_PASSES = 60
+# Each pass cuts this far along the way from the last point to the master's, which jumps about.
+_STEP = 0.6
 # The first cuts are made at these shares of all that could be bought, for cost and for the others.
 _FIRST_SHARES = (0.1,), (0.1, 1.0)
 
@@ -70,7 +72,7 @@ class Model:
             for operation, share in itertools.product(
                 self.operations, _FIRST_SHARES[metric != COST]
             ):
-                for node in self.study.nodes:
+                for node in self.study.tour:
                     tick()
                     units = present[node.index] + share * (most - present)[node.index]
                     cuts += operation.run(node, units, weights).cuts
@@ -93,7 +95,8 @@ class Search:
         self._target, self._deadline, self._progress = gap, deadline, progress
         self._master = Master(model.stock, goal)
         self._found = Found(None, INF, -INF)
-        self._tolerance = max(min(gap, 0.05), 1e-7) / 10
+        self._passes = 0
+        self._tolerance = max(min(gap, 0.05), 1e-7) / 3
 
     def run(self, known: Sequence[Outcome] = (), try_first: Array | None = None) -> Found:
         """Search until the gap or the deadline is reached.
@@ -109,10 +112,11 @@ class Search:
             proposal = master.relax(dict(enumerate(try_first.tolist())))
             if proposal is not None and (priced := self._price(proposal)) is not None:
                 self._consider(priced)
-        # Rounding mostly closes the gap. Failing that, branch on the lumpy columns, then on all.
+        # Rounding mostly closes the gap. Failing that, cut more finely and round again, then
+        # branch on the lumpy columns, then on all.
         lumpy = [whole for whole in self._stock.whole if whole.lumpy]
         levels = [[], *([lumpy] if lumpy else []), self._stock.whole]
-        level, stalls = 0, 0
+        level, stalls, rough = 0, 0, True
         while stalls < 2 and not self._settled():
             cuts, fixing = len(master.cuts), None
             if levels[level]:
@@ -136,6 +140,8 @@ class Search:
             if level == len(levels) - 1:
                 stalls += stalled
                 self._tolerance = max(self._tolerance / 2, 1e-9)
+            elif rough:
+                rough, self._tolerance = False, self._tolerance / 3
             elif level == 0 or stalled:
                 level += 1
         seeded = set(first)
@@ -171,27 +177,35 @@ class Search:
 
     def _converge(self, fixing: Fixing) -> None:
         """Cut until the master, with fractions allowed, is right about its own solution."""
+        tried = None
         for _ in range(_MAX_PASSES):
             proposal = self._master.relax(fixing)
             if not fixing:
                 self._raise_bound(INF if proposal is None else proposal.objective)
             if proposal is None or self._late():
                 return
-            cuts, error = self._answer(proposal)
-            added = self._master.add(cuts, proposal)
-            if not added or error <= self._allowance(proposal):
+            damped = tried is not None
+            tried = proposal if tried is None else tried.toward(proposal, _STEP)
+            cuts, error = self._answer(tried)
+            error += tried.objective - proposal.objective
+            added = self._master.add(cuts, tried)
+            if error <= self._allowance(proposal) or not (added or damped):
                 return
+            if error == INF or not any(self._master.breach(cut, proposal) > 1e-6 for cut in cuts):
+                tried = None  # Only a point that works and still teaches is worth staying near.
 
     def _answer(self, proposal: Proposal) -> tuple[list[Cut], float]:
         """Run every node as proposed. Gives the cuts, and by how much the proposal is too low."""
         master, model, goal = self._master, self._model, self._goal
         cuts, error = [], 0.0
-        for node in model.study.nodes:
+        self._passes += 1
+        for node in model.study.tour:
             self._tick()
             worth = proposal.worth[node.index]
             # Unless a capped metric is also cut on its own, the master trades it freely for cost.
             aims = [(goal.direction(worth), worth.sum())]
-            aims += [(goal.alone(k), max(worth[k], node.probability)) for k in goal.caps]
+            if (node.year + self._passes) % 3 == 0:  # Every third pass is enough for that.
+                aims += [(goal.alone(k), max(worth[k], node.probability)) for k in goal.caps]
             for mode, units in master.operations(proposal, node.index):
                 runs = [model.operations[mode].run(node, units, weights) for weights, _ in aims]
                 breaches = [master.breach(run.cuts[-1], proposal) for run in runs]
@@ -234,11 +248,12 @@ class Search:
         passes: list[list[Run]] = []
         last = INF, INF
         while True:
-            runs = []
-            for node, mode in zip(model.study.nodes, modes, strict=True):
+            by_node = {}
+            for node in model.study.tour:
                 self._tick()
-                weights = goal.direction(worth[node.index])
-                runs.append(model.operations[mode].run(node, units[node.index], weights))
+                at, weights = node.index, goal.direction(worth[node.index])
+                by_node[at] = model.operations[modes[at]].run(node, units[at], weights)
+            runs = [by_node[at] for at in sorted(by_node)]
             self._master.add([cut for run in runs for cut in run.cuts], proposal)
             if not all(run.feasible for run in runs):
                 return None

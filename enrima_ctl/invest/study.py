@@ -93,6 +93,11 @@ class Study:
         return [node for node in self.nodes if node.year == self.table.years]
 
     @cached_property
+    def tour(self) -> list[Node]:
+        """The nodes, future by future, so that each is much like the one before."""
+        return sorted(self.nodes, key=lambda node: node.path)
+
+    @cached_property
     def probability(self) -> Array:
         """By node."""
         return np.array([node.probability for node in self.nodes])
