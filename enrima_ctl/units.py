@@ -59,6 +59,7 @@ _SPELLINGS = (
 )
 
 
+@lru_cache(maxsize=1024)
 def slug(text: str) -> str:
     """Text without case, accents or punctuation: ``Price (€/MWh)`` is ``price_eur_mwh``."""
     signs = text.replace("€", " eur ").replace("%", " percent ").replace("º", "°")

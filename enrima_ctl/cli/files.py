@@ -55,6 +55,11 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         choices=("start", "end"),
         help="whether a row's time starts or ends its interval (default: start)",
     )
+    add(
+        "--energy",
+        choices=("counter", "interval"),
+        help="whether a column of kWh is a meter's running total, or the amount in each row",
+    )
     add("--sheet", metavar="NAME", help="the sheet of a workbook that has several")
     add(
         "--max-gap-hours",
@@ -78,6 +83,7 @@ def file_options(args: argparse.Namespace) -> "FileOptions":
         decimal=args.decimal,
         timezone=args.file_timezone,
         stamp=args.stamp,
+        energy=args.energy,
         sheet=args.sheet,
         max_gap_hours=args.max_gap_hours,
     )

@@ -11,6 +11,7 @@ from enrima_ctl.feeds.payload import PayloadError, number, shown
 from enrima_ctl.series import DAY_S, HOUR_S, Array
 
 EPOCH = datetime(1970, 1, 1)
+FIRST_COUNT_S = 3e8  # The year 1979. A smaller count is an index or elapsed time.
 _LAST_S = 7e9  # The year 2191. A larger count is in milliseconds, or finer.
 
 
@@ -69,7 +70,8 @@ def localise(wall_s: Array, given_s: Array, zone: tzinfo) -> Array:
     before, after = offsets_s(wall_s, zone, 0), offsets_s(wall_s, zone, 1)
     offsets = np.where(before < after, np.nan, before)
     repeated = np.flatnonzero((before > after) & np.isnan(given_s))
-    if np.sign(np.diff(wall_s)).sum() < 0:
+    turns = np.sign(np.diff(wall_s))
+    if turns.sum() < -np.abs(turns).sum() / 2:
         repeated = repeated[::-1]
     days = (wall_s[repeated] + 12 * HOUR_S) // DAY_S
     for day in np.unique(days):
@@ -115,6 +117,9 @@ def infer_ends(start_s: Array, lone_step_s: float = HOUR_S) -> Array:
 def intervals(starts: list[Any], ends: list[Any] | None, zone: tzinfo) -> tuple[Array, Array]:
     """The starts and ends of JSON rows. An end that is absent or wrong is inferred."""
     wall_s, given_s = np.array([json_time(start) for start in starts]).reshape(-1, 2).T
+    for start in starts:
+        if number(start) < FIRST_COUNT_S:
+            raise PayloadError(f"has the time {shown(start)}; send ISO 8601 or seconds since 1970")
     start_s = localise(wall_s, given_s, zone)
     if np.isnan(start_s).any():
         skipped = starts[int(np.isnan(start_s).argmax())]

@@ -28,6 +28,12 @@ _ALIASES = {
 }
 # Only in a file of weather alone can this be nothing but the outdoor air.
 _WEATHER_ALIASES = ("temperature", "temp", "air_temperature", "temperatur", "temperatura")
+_SENSOR_HEADERS = ("entity_id", "entity", "sensor", "sensor_id", "field", "variable", "metric")
+_ANY_PRICE = re.compile(r"(spot_)?(price|spot)_eur_[km]wh")
+_FOREIGN = re.compile(
+    r"(?i)[$£]|\b(gbp|usd|chf|sek|nok|dkk|pln|czk|huf|[öø]re|rp)\b"
+    r"|\b(?!eur|cts)([a-z]{3}|p) ?/ ?[km]wh"
+)
 
 
 class Column(NamedTuple):
@@ -87,9 +93,13 @@ def full_names(given: dict[str, str], option: str, site: Site) -> dict[str, str]
 
 def _header_unit(header: str, quantity: Quantity) -> Unit | None:
     """The unit in a header's brackets, or at its end."""
-    words = slug(header).split("_")
-    endings = ["_".join(words[first:]) for first in range(max(1, len(words) - 4), len(words))]
+    endings = [
+        "_".join(words[first:])
+        for words in (slug(header).split("_"), bare_words(header))
+        for first in range(max(1, len(words) - 4), len(words))
+    ]
     spellings = [*bracketed(header), *endings, header if len(header) > 2 else ""]
+    spellings += re.findall(r"(?:eur|ct|cent)_[km]wh", slug(header))
     return next(filter(None, (find_unit(text, quantity.kind) for text in spellings)), None)
 
 
@@ -112,6 +122,7 @@ def _named(header: str, key: str, job: Job) -> bool:
 
 def choose_columns(table: Table, taken: set[int], job: Job) -> dict[str, Column]:
     """The wanted series that the table has. No other column goes unmentioned."""
+    _check_one_series(table, job)
     asked, spot = job.options.columns, f"spot_{job.carrier}_eur_kwh"
     chosen = {key: table.find(key, asked[key]) for key in job.wanted if key in asked}
     if job.carrier and "price" in asked:
@@ -138,10 +149,32 @@ def choose_columns(table: Table, taken: set[int], job: Job) -> dict[str, Column]
             free = []
     if unused := [index for index in free if table.first(index)]:
         job.notes.append(f"did not use {table.listed(unused)}")
+    units = {key: _unit(table.header[index], key, job) for key, index in chosen.items()}
     return {
-        key: Column(index, _unit(table.header[index], key, job), key in mapped)
+        key: Column(index, units[key] or _listed(table, key, job), key in mapped)
         for key, index in chosen.items()
     }
+
+
+def _check_one_series(table: Table, job: Job) -> None:
+    """Refuse a table that lists several sensors under each other, which would be read as one."""
+    for index, header in enumerate(table.header):
+        if slug(header) in _SENSOR_HEADERS and slug(header) not in map(slug, job.options.ignore):
+            names = sorted(set(table.column(index)) - {""})
+            if len(names) > 1:
+                raise InputError(
+                    f"has rows of both {shown(names[0])} and {shown(names[1])} under "
+                    f"{shown(header)}; give each a column of its own, or add --ignore-column "
+                    f"{shown(header)} if they are one series"
+                )
+
+
+def _listed(table: Table, key: str, job: Job) -> Unit | None:
+    """The unit of prices that a column of its own gives, as aWATTar's does."""
+    columns = [i for i, name in enumerate(table.header) if slug(name) in ("unit", "einheit")]
+    texts = {text for index in columns for text in table.column(index) if text}
+    units = {find_unit(text, "price") for text in texts}
+    return units.pop() if job.wanted[key] is PRICE and len(units) == 1 else None
 
 
 def _unit(header: str, key: str, job: Job) -> Unit | None:
@@ -153,9 +186,7 @@ def _unit(header: str, key: str, job: Job) -> Unit | None:
             return unit
         raise InputError(f"--unit: {asked} is no unit of {key}; use one of {choices}")
     unit = _header_unit(header, quantity)
-    foreign = re.search(r"(?i)\b(?!eur)([a-z]{3}|[$£p])\s?[/_]\s?[km]wh", header.replace("_", " "))
-    foreign = foreign or re.search(r"(?i)[$£]|\b(gbp|usd|chf|sek|nok|dkk|pln|czk|huf)\b", header)
-    if quantity is PRICE and unit is None and foreign:
+    if quantity is PRICE and _FOREIGN.search(header.replace("_", " ")):
         raise InputError(f"the column {shown(header)} is not in euros; convert it to {choices}")
     strange = [text for text in bracketed(header) if len(text) > 1 and text not in ("-", "0-1")]
     if unit is None and strange and quantity is not PRICE:
@@ -163,17 +194,20 @@ def _unit(header: str, key: str, job: Job) -> Unit | None:
             f"the column {shown(header)} has no known unit; add --unit {key}=UNIT, "
             f"with one of {choices}"
         )
+    if unit is not None and unit.offset:
+        job.notes.append(f"took {shown(header)} to be in {unit.symbol}")
     return UNITS["irradiance"][0] if unit is None and slug(header) == "g_h" else unit
 
 
 def _check_spelling(table: Table, free: list[int], chosen: dict[str, int], job: Job) -> None:
     known = input_series(job.site) | log_series(job.site)
+    names = set(map(slug, known))
     absent = {key: key for key in job.wanted if key not in chosen}
     absent |= {_stem(key, known[key]): key for key in absent if len(_stem(key, known[key])) > 8}
     for index in free:
         header = table.header[index]
         name = slug(header)[:80]
-        if name in map(slug, known):
+        if name in names or (job.carrier and _ANY_PRICE.fullmatch(name)):
             continue
         skip = f"or add --ignore-column {shown(header)}"
         close = difflib.get_close_matches(name, list(absent), 1, 0.82)

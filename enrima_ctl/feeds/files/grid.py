@@ -6,7 +6,6 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -29,11 +28,10 @@ class Row(NamedTuple):
         return self.cells[index] if index < len(self.cells) else ""
 
 
-def text_rows(text: str) -> list[Row]:
+def text_rows(text: str, delimiter: str) -> list[Row]:
     """The rows of delimited text."""
     if "\0" in text:
         raise InputError("is not text; unpack it if it is an archive, or save it as CSV or xlsx")
-    delimiter = _delimiter(text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     unpaired = text.count('"') % 2
 
@@ -53,14 +51,14 @@ def text_rows(text: str) -> list[Row]:
     return _collect(records())
 
 
-def _delimiter(text: str) -> str:
+def find_delimiter(text: str) -> str:
     """Whichever splits most of the data lines alike. A comma comes last: it may be a decimal."""
     lines = re.sub(r'"[^"\n]*"', "0", text[:200_000]).split("\n")[:400]
     lines = [line for line in lines if line.strip()]
     data = [line for line in lines if re.match(r"[\s,;|]*[-+(]?\d", line)] or lines
-    for mark in "\t;|":
-        counts = Counter(min(line.count(mark), 1) for line in data)
-        if counts[1] > counts[0]:
+    # ENTSO-E has a bar inside its cells, as in BZN|AT.
+    for mark in "\t;|" if not any("BZN|" in line for line in data) else "\t;":
+        if 2 * sum(mark in line for line in data) > len(data):
             return mark
     return ","
 

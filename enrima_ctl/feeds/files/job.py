@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone, tzinfo
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from enrima_ctl.errors import InputError
@@ -26,6 +26,7 @@ class FileOptions:
     decimal: Literal["point", "comma"] | None = None
     timezone: str | None = None
     stamp: Literal["start", "end"] | None = None
+    energy: Literal["counter", "interval"] | None = None
     sheet: str | None = None
     max_gap_hours: float = 3.0
 
@@ -61,7 +62,13 @@ class Job:
     """The carrier of a price column that names none."""
     span: tuple[float, float] | None = None
     """What a typical year is laid on."""
+    usual_mark: str | None = None
+    """The decimal mark that the file's layout implies, for when no number shows it."""
     notes: list[str] = field(default_factory=list)
+
+    def with_options(self, **changes: Any) -> "Job":
+        """This job for a format that settles some options itself. The notes stay shared."""
+        return replace(self, options=replace(self.options, **changes))
 
     def zone(self, stated: tzinfo | None = None) -> tzinfo:
         """The zone of times with no offset: the file's own, the option's, or the site's."""

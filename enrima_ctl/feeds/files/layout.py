@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from enrima_ctl.errors import InputError
 from enrima_ctl.feeds.files.cells import is_number, plain_number
@@ -83,44 +85,75 @@ class Table:
 
 
 def find_table(rows: list[Row], job: Job) -> Table:
-    """The first table that has times in it."""
+    """The first table whose header names its times, or else the first that has times."""
     if not rows:
         raise InputError("is empty; export it again")
-    header: list[str] | None = None
-    header_at = 0
-    for index, row in enumerate(rows[:SEARCHED_ROWS]):
-        if not any(is_number(cell) or is_date(cell) for cell in row.cells):
-            if header and _is_units(row):
-                pairs = enumerate(header)
-                header = [f"{n} [{u}]" if (u := row.cell(i).strip("[]()")) else n for i, n in pairs]
-            elif len(row.cells) > 1:
-                header, header_at = row.cells, index
-            continue
-        key = _time_cell(row, header, job)
-        if key is not None:
-            width = max(len(row.cells) for row in rows[index : index + SEARCHED_ROWS])
-            names = header or [str(number + 1) for number in range(width)]
-            body = _without_extras(rows[index:], key, rows[header_at].cells if header else [], job)
-            _check_widths(body, names)
-            return Table(names, body, rows[: header_at if header else index])
-        header = None
-    if header is not None and len(rows) <= SEARCHED_ROWS:
+    start = None
+    for found in _starts(rows[:SEARCHED_ROWS], job):
+        named = bool(found.header) and names_time(Row(0, found.header).cell(found.key) or "time")
+        start = found if named or start is None else start
+        if named:
+            break
+    if start is None and not any(is_number(cell) for row in rows for cell in row.cells):
         raise InputError("has no rows of times and values; export it again")
-    raise InputError(
-        "has no table with a column of times; separate its columns by commas, semicolons or tabs, "
-        "and write times like 2024-01-31 13:00, or name the column with --column time=HEADER"
+    if start is None:
+        raise InputError(
+            "has no table with a column of times; separate its columns by commas, semicolons or "
+            "tabs, and write times like 2024-01-31 13:00, or name it with --column time=HEADER"
+        )
+    data = rows[start.first :]
+    width = max(len(row.cells) for row in data[:SEARCHED_ROWS])
+    names = start.header or [str(number + 1) for number in range(width)]
+    body = _without_extras(data, start.key, rows[start.top : start.first], job)
+    _check_widths(body, names)
+    return Table(names, body, rows[: start.top])
+
+
+class _Start(NamedTuple):
+    """Where a table may begin: its header's row, its first row of data, and its time column."""
+
+    header: list[str]
+    top: int
+    first: int
+    key: int
+
+
+def _starts(rows: list[Row], job: Job) -> Iterator[_Start]:
+    header: list[str] = []
+    top = 0
+    for index, row in enumerate(rows):
+        below = rows[index + 1] if index + 1 < len(rows) else Row(0, [])
+        if any(is_number(cell) or is_date(cell) for cell in row.cells) and not _heads(row, below):
+            key = _time_cell(row, header, job)
+            if key is not None:
+                yield _Start(header, top if header else index, index, key)
+            header = []
+        elif header and _is_units(row, header):
+            units = (row.cell(i).strip("[]()-") for i in range(len(header)))
+            header = [f"{n} [{u}]" if u else n for n, u in zip(header, units, strict=True)]
+        elif len(row.cells) > 1:
+            header, top = row.cells, index
+
+
+def _heads(row: Row, below: Row) -> bool:
+    """Whether a row is a header although it has numbers, such as those of rooms."""
+    return not any(map(is_date, row.cells)) and any(
+        names_time(cell) and is_date(below.cell(index)) for index, cell in enumerate(row.cells)
     )
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(row: Row, header: list[str]) -> bool:
     cells = [cell for cell in row.cells if cell]
     units = [c for c in cells if c[0] in "[(" or any(find_unit(c, kind) for kind in UNITS)]
-    return 2 * len(units) >= len(cells) or (bool(units) and not any(map(names_time, cells)))
+    if 2 * len(units) >= len(cells):
+        return True
+    under_header = any(map(names_time, header)) and len(row.cells) <= len(header)
+    return (bool(units) or under_header) and not any(map(names_time, cells))
 
 
-def _time_cell(row: Row, header: list[str] | None, job: Job) -> int | None:
+def _time_cell(row: Row, header: list[str], job: Job) -> int | None:
     """Where the time is, if this is the first row of data."""
-    names = Row(0, header or [])
+    names = Row(0, header)
     dates = [index for index, cell in enumerate(row.cells) if is_date(cell)]
     numbers = [i for i, cell in enumerate(row.cells) if i not in dates and is_number(cell)]
     if dates and (numbers or names_time(names.cell(dates[0]))):
@@ -133,7 +166,7 @@ def _time_cell(row: Row, header: list[str] | None, job: Job) -> int | None:
     return None
 
 
-def _without_extras(rows: list[Row], key: int, header: list[str], job: Job) -> list[Row]:
+def _without_extras(rows: list[Row], key: int, heading: list[Row], job: Job) -> list[Row]:
     """The rows without comments, repeated headers and the footer."""
 
     def holds_data(row: Row) -> bool:
@@ -144,7 +177,9 @@ def _without_extras(rows: list[Row], key: int, header: list[str], job: Job) -> l
         timed = time[:1].isdigit() or any(map(is_clock, row.cells))
         return timed and sum(map(is_number, row.cells[:key] + row.cells[key + 1 :])) > 0
 
-    body = [r for r in rows if r.cells != header and not (key == 0 and r.cells[0].startswith("#"))]
+    repeats = [row.cells for row in heading]
+    body = [r for r in rows if r.cells not in repeats]
+    body = [r for r in body if key != 0 or not r.cells[0].startswith("#")]
     end = len(body)
     while end > 1 and not holds_data(body[end - 1]):
         end -= 1

@@ -65,6 +65,8 @@ def _pick_area(names: list[str], job: Job) -> int:
     if len(found) != 1:
         listed = ", ".join(code for code in codes if code) or ", ".join(map(shown, names[:20]))
         why = f"none is {asked}" if asked else f"the time zone {timezone} does not settle which"
+        if len(names) == 1:
+            raise InputError(f"has prices only for {listed}; download {asked}'s, or drop --area")
         raise InputError(
             f"has prices for {listed}, and {why}; pick one with --area CODE or "
             "--column price=HEADER"
@@ -117,7 +119,8 @@ def one_auction(table: Table, job: Job) -> Table:
     names = [slug(name) for name in table.header]
     rows = table.rows
     if "currency" in names:
-        others = set(table.column(names.index("currency"))) - {"", "EUR", "€"}
+        currencies = set(table.column(names.index("currency")))
+        others = {name for name in currencies if slug(name) not in ("", "eur", "euro")}
         if others:
             raise InputError(f"its prices are in {shown(min(others))}; export them in euros")
     if "area" in names:
@@ -126,6 +129,13 @@ def one_auction(table: Table, job: Job) -> Table:
         if len(areas) > 1 or job.options.area:
             area = areas[_pick_area(areas, job)]
             rows = [row for row in rows if row.cell(index) == area]
+        else:
+            job.notes.append(f"has the prices of {shown(areas[0].removeprefix('BZN|'))}")
+    elif zones := [name for name in table.header if name.startswith("BZN|")]:
+        if job.options.area:
+            _pick_area(zones, job)
+        else:
+            job.notes.append(f"has the prices of {shown(zones[0].removeprefix('BZN|'))}")
     if "sequence" in names:
         index = names.index("sequence")
         first = [row for row in rows if not re.search(r"[2-9]$", row.cell(index))]

@@ -13,7 +13,7 @@ from enrima_ctl.errors import InputError
 from enrima_ctl.feeds.files import markets, weather
 from enrima_ctl.feeds.files.columns import full_names, input_series, log_series, price_series
 from enrima_ctl.feeds.files.gaps import fill, join
-from enrima_ctl.feeds.files.grid import MAX_BYTES, Row, sheet_rows, text_rows
+from enrima_ctl.feeds.files.grid import MAX_BYTES, Row, find_delimiter, sheet_rows, text_rows
 from enrima_ctl.feeds.files.job import FileOptions, Job, Loaded
 from enrima_ctl.feeds.files.layout import find_table
 from enrima_ctl.feeds.files.table import read_table
@@ -155,7 +155,10 @@ def _read_file(path: Path, job: Job) -> Loaded:
         return _read_json(parse_json(data, MAX_BYTES), job)
     if text.lstrip().startswith("<"):
         raise InputError("is XML or a web page; download it as CSV, xlsx or JSON")
-    return _read_rows(text_rows(text), job)
+    delimiter = find_delimiter(text)
+    if delimiter == "," and not re.search(r'"-?\d[\d.,]*"', text[:200_000]):
+        job = replace(job, usual_mark="point")
+    return _read_rows(text_rows(text, delimiter), job)
 
 
 def _pick_sheet(sheets: dict[str, list[Row]], job: Job) -> list[Row]:
@@ -188,15 +191,20 @@ def _read_rows(rows: list[Row], job: Job) -> Loaded:
         return weather.read_open_meteo(rows, job)
     if markets.is_omie(rows):
         columns = {k: v for k, v in job.options.columns.items() if k not in ("time", "hour")}
-        job = replace(job, options=replace(job.options, columns=columns))
-        return read_table(markets.omie_table(rows), job)
+        return read_table(markets.omie_table(rows), job.with_options(columns=columns))
     table = find_table(rows, job)
     if weather.is_pvgis(table):
         return weather.read_pvgis(table, job)
+    if weather.has_open_meteo_sun(table) and job.options.stamp is None:
+        job.notes.append(
+            "took shortwave_radiation as Open-Meteo gives it, the mean of the step before its "
+            "time; --stamp start takes it as that of the step after"
+        )
+        return weather.as_open_meteo(read_table(table, job))
     if job.carrier:
         table = markets.one_auction(table, job)
     if table.header[0].lower().startswith("mtu") and not job.options.date_order:
-        job = replace(job, options=replace(job.options, date_order="dmy"))
+        job = job.with_options(date_order="dmy")
     return read_table(table, job, markets.market_zone(table))
 
 

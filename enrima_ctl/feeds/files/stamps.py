@@ -37,9 +37,14 @@ _DATES = tuple(
         r"(?P<name>[^\W\d]{3,10})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 )
-_WEEKDAY = re.compile(r"[^\W\d]{2,10}(?:\.?, ?|\.? (?=\d\d?[./-]|\d{4}-|\d\d? [^\W\d]))")
+# In English, German and Spanish. Without a comma, "Mar" is the month.
+_WEEKDAY = re.compile(
+    r"(?i)(?:mo|tu|we|th|fr|s[aáuo]|d[io]|mi|lu|jue|vi|martes|mar(?=\.?,))[^\W\d]{0,8}\.?[, ] ?"
+)
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    # Austrian exports write the hour that comes twice as 2A and 2B.
+    r"(?P<hour>\d\d?)(?:[AB](?=:))?"
+    r"(?:[:.h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?\(?(?P<zone>[a-z]{1,4})?"
     r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?",
     re.IGNORECASE,
@@ -116,7 +121,10 @@ def is_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Whether a cell is a time of day, or a range of two."""
-    return bool(re.match(r"\d\d?(:\d\d|\s?[aApP]\.?[mM])", cell)) and len(cell) < 40
+    return (
+        bool(re.match(r"\d\d?([AB]?:\d\d|\s?[aApP]\.?[mM]|(\.\d\d)? ?Uhr)", cell))
+        and len(cell) < 40
+    )
 
 
 def months_come_first(cells: Iterable[str], order: str | None) -> bool:

@@ -18,6 +18,8 @@ from enrima_ctl.units import UNITS, Unit, find_unit, unit_choices
 
 # Up to this share of impossible values are a sensor's faults; more means a wrong unit.
 MAX_FAULTY_SHARE = 0.01
+# What loggers and weather services write where they have no value.
+_NO_VALUE = (-999.0, -999.9, -9999.0, -9999.9)
 
 
 def read_table(table: Table, job: Job, stated: tzinfo | None = None) -> Loaded:
@@ -57,6 +59,7 @@ def _values(table: Table, key: str, column: Column, job: Job) -> tuple[Array, Un
             )
         both[row] = found[:2]
         spellings.add(found[2])
+    both[np.isin(both, _NO_VALUE).any(axis=1)] = np.nan
     unit = _settle_unit(spellings, header, key, column, job) if np.isfinite(both).any() else None
     unit = unit or UNITS[quantity.kind][0]
     point, comma = (both * unit.scale + unit.offset).T
@@ -64,6 +67,7 @@ def _values(table: Table, key: str, column: Column, job: Job) -> tuple[Array, Un
     mark: str | None = job.options.decimal
     if len(unclear) and mark is None:
         mark = decimal_mark(cells) or decimal_mark(c for r in table.rows[:2000] for c in r.cells)
+        mark = mark or job.usual_mark
     if len(unclear) and mark is None:
         fits = [((quantity.low <= v) & (v <= quantity.high))[unclear].all() for v in (point, comma)]
         if fits[0] == fits[1] or unit.amount:
@@ -92,7 +96,7 @@ def _settle_unit(spellings: set[str], header: str, key: str, column: Column, job
     own = UNITS[kind][0]
     if not column.mapped and kind in ("price", "power", "flow", "co2"):
         raise InputError(f"the column {shown(header)} does not say its unit; {fix}")
-    if not column.mapped and kind != "share":
+    if kind != "share" and (not column.mapped or kind != "temperature"):
         job.notes.append(f"took {shown(header)} to be in {own.symbol}")
     return own
 
@@ -100,19 +104,35 @@ def _settle_unit(spellings: set[str], header: str, key: str, column: Column, job
 def _rates(amounts: Series, key: str, job: Job) -> Series:
     """Mean rates from a counter, or from the amount in each row."""
     rises = np.diff(amounts.value)
-    if np.count_nonzero(rises > 0) <= 10 * np.count_nonzero(rises < 0):
+    if job.wanted[key] is SUN or not _is_counter(amounts.value, key, job):
         job.notes.append(f"{key}: took each value as the amount in its own row's interval")
         hours = (amounts.end - amounts.start) / HOUR_S
         return Series(amounts.start, amounts.end, amounts.value / hours)
     # A total that drops for one row is a false reading; one that stays down was reset.
     totals = amounts.value
-    false = np.concatenate([[False], (rises[:-1] < 0) & (totals[2:] >= totals[:-2]), [False]])
+    false = np.zeros(len(totals), dtype=bool)
+    false[1:-1] = (rises[:-1] < 0) & (totals[2:] >= totals[:-2])
     at, rises = amounts.start[~false], np.diff(totals[~false])
     resets = counted(int(np.count_nonzero(rises < 0)), "reset")
     job.notes.append(f"{key}: took the values as a counter's totals, with {resets}")
     spans_h = np.diff(at) / HOUR_S
     usable = (rises >= 0) & (np.diff(at) <= _longest_s(amounts, job))
     return Series.of(at[:-1], at[1:], np.where(usable, rises / spans_h, np.nan))
+
+
+def _is_counter(values: Array, key: str, job: Job) -> bool:
+    """A counter hardly ever falls, while amounts fall about as often as they rise."""
+    if job.options.energy is not None:
+        return job.options.energy == "counter"
+    ups, downs = (int((sign * np.diff(values) > 0).sum()) for sign in (1, -1))
+    if ups > max(10 * downs, 2):
+        return True
+    if (downs > 1 and ups <= 2 * downs) or not values.any():
+        return False
+    raise InputError(
+        f"{key} could be a meter's running total, or the amount in each row; add "
+        "--energy counter or --energy interval"
+    )
 
 
 def _longest_s(series: Series, job: Job) -> float:

@@ -37,6 +37,8 @@ _HEADER_ZONES = {
     "eet_eest": "Europe/Helsinki",
     "wet_west": "Europe/Lisbon",
 }
+_SAID_ZONE = re.compile(r"(?i)(?:time|zeit|hora)\D*\b((?:UTC|GMT)(?: ?[-+][\d:]+)?)")
+_LONGEST_ROW_S = 367 * DAY_S
 _SERIAL_1970 = 25569  # Spreadsheets count days from 1900.
 
 
@@ -66,10 +68,12 @@ def read_timeline(table: Table, job: Job, stated: tzinfo | None = None) -> Timel
     """Find the time columns and read them. ``stated`` is a zone that the file's format fixes."""
     columns = _Columns(table, job)
     index = columns.time
-    zone = job.zone(stated or _header_zone(table.header[index]))
+    zone = _zone(table, index, job, stated)
     if columns.parts:
         cells = zip(*(_whole(table, part) for part in columns.parts), strict=True)
         times = _read_dates(table, [f"{y:.0f}-{m:.0f}-{d:.0f}" for y, m, d in cells], job)
+    elif compact := _compact_hours(table.column(index), job):
+        times = _read_dates(table, compact, job)
     elif is_date(table.first(index)) and "time" not in job.options.units:
         times = _read_dates(table, table.column(index), job, carry=columns.hour is not None)
     else:
@@ -118,11 +122,27 @@ class _Columns:
             raise InputError(f"has no column of dates among {table.listed()}; add --column time=…")
         self.time = asked["time"] if "time" in asked else ranked[0]
         hours = [*sorted(clocks, key=lambda i: i in ends), part["hour"]]
-        self.hour = asked.get("hour", next((i for i in hours if i != self.time), None))
+        hours += [i for i in counts if words[i] in (["time"], ["zeit"], ["uhrzeit"])]
+        others = (i for i in hours if i not in (self.time, None))
+        self.hour = asked.get("hour", next(others, None))
         self.minute = part["minute"]
         self.end = next((i for i in ends if i not in (self.time, self.hour)), None)
         self.only_ends = self.end is None and (self.time in ends or self.hour in ends)
         self.used = {*named, *dates, *clocks, *asked.values()}
+
+
+def _zone(table: Table, index: int, job: Job, stated: tzinfo | None) -> tzinfo:
+    """A zone that the format or the header fixes, the option's, one hinted at, or the site's."""
+    header = table.header[index]
+    stated = stated or _header_zone(header)
+    if stated is None and job.options.timezone is None:
+        lines = (" ".join(row.cells) for row in table.preamble)
+        said = [found[1] for line in lines if (found := _SAID_ZONE.search(line[:300]))]
+        if said and (stated := _header_zone(said[0])):
+            job.notes.append(f"took its times to be in {said[0]}, as its title says")
+        elif {"cet", "mez"} & set(slug(header).split("_")):
+            stated = ZoneInfo(_HEADER_ZONES["cet_cest"])
+    return job.zone(stated)
 
 
 def _header_zone(header: str) -> tzinfo | None:
@@ -148,6 +168,15 @@ def _numbers(table: Table, index: int) -> Array:
     for row in np.flatnonzero(~(np.abs(values) < 1e19))[:1]:
         raise _refuse(table, row, cells[row], "time; write it like 2024-01-31 13:00")
     return values
+
+
+def _compact_hours(cells: list[str], job: Job) -> list[str] | None:
+    """Times like 2024013113, which count in ones where seconds since 1970 would not."""
+    pattern = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d")
+    if "time" in job.options.units or not all(map(pattern.fullmatch, cells)):
+        return None
+    steps = np.diff(np.unique([int(cell) for cell in cells]))
+    return [f"{c[:8]} {c[8:]}:00" for c in cells] if len(steps) and steps.min() < 24 else None
 
 
 def _whole(table: Table, index: int) -> list[float]:
@@ -190,7 +219,9 @@ def _elapsed_s(counts: Array, header: str, job: Job) -> Array | None:
         raise InputError(f"--unit time={asked} is no unit of time; use {unit_choices('time')}")
     least, steps = counts.min(), np.diff(np.unique(counts))
     serial = 30_000 < least < 70_000 and not (len(steps) and np.median(steps) > 1)
-    if least * (unit.scale if unit else 1) >= 3e8 and (unit is None or unit.scale <= 1):
+    if least * (unit.scale if unit else 1) >= clock.FIRST_COUNT_S and (
+        unit is None or unit.scale <= 1
+    ):
         return None
     if unit is None and not serial:
         raise InputError(
@@ -223,7 +254,9 @@ def _add_time_of_day(
 ) -> None:
     index = columns.hour or 0
     cells = table.column(index)
-    if not any(map(is_clock, cells)):
+    four_digits = all(re.fullmatch(r"\d{4}", cell) for cell in cells)
+    dotted = any(re.fullmatch(r"\d\d?\.(15|30|45)", cell) for cell in cells)
+    if not (four_digits or dotted or any(map(is_clock, cells))):
         spans = [re.fullmatch(r"(\d\d?) ?- ?\d\d?", cell) for cell in cells]
         if all(spans):
             hours = np.array([float(span[1]) for span in spans if span])
@@ -281,15 +314,34 @@ def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array]:
     if ending:  # An interval may end at the very time from which the clocks skip.
         before = times.wall - clock.offsets_s(times.wall, zone, 0)
         instants = np.where(np.isnan(instants), before, instants)
+    _note_order(times, instants, job)
     real = np.isfinite(instants)
     other = np.full(len(instants), np.nan)
     sign = -1 if ending else 1
     other[real] = sign * clock.infer_ends(sign * instants[real], job.site.step_s)
+    if np.abs(other - instants)[real].max(initial=0) > _LONGEST_ROW_S and not given.all():
+        raise InputError("its rows are over a year apart; check their dates, or add an end column")
     if ending:
         job.notes.append("took each time as the end of its interval")
         return other, instants
     wall, offset = times.end_wall[given], times.end_offset[given]
     offset = np.where(np.isnan(offset), times.offset[given], offset)
     ends = wall - np.where(np.isnan(offset), clock.offsets_s(wall, zone, 1), offset)
-    other[given] = np.where(ends > instants[given], ends, other[given])
+    # An end that is not after its own start, or is after the next, is wrong.
+    starts = np.append(np.unique(instants[real]), np.inf)
+    following = starts[starts[:-1].searchsorted(instants[given], "right")]
+    other[given] = np.where((instants[given] < ends) & (ends <= following), ends, other[given])
     return instants, other
+
+
+def _note_order(times: _Times, instants: Array, job: Job) -> None:
+    """Only the order of rows tells the two halves of the autumn's hour apart."""
+    steps = np.diff(instants[np.isfinite(instants)])
+    if (steps > 0).any() and (steps < 0).any():
+        job.notes.append("sorted its rows by time")
+        bare = np.isnan(times.offset) & np.isfinite(instants)
+        if len(np.unique(times.wall[bare])) < len(np.unique(instants[bare])):
+            job.notes.append(
+                "of the hour that comes twice in autumn, took the upper rows as summer time; "
+                "write offsets, like 02:00+01:00, if that is wrong"
+            )

@@ -11,7 +11,7 @@ from enrima_ctl.errors import InputError
 from enrima_ctl.feeds.files.cells import is_number, plain_number
 from enrima_ctl.feeds.files.grid import Row
 from enrima_ctl.feeds.files.job import Job, Loaded, Place, counted
-from enrima_ctl.feeds.files.layout import Table, find_table
+from enrima_ctl.feeds.files.layout import Table, bare_words, find_table
 from enrima_ctl.feeds.files.table import read_table
 from enrima_ctl.feeds.files.typical import lay_year, leap_hours
 from enrima_ctl.feeds.payload import follow, number
@@ -124,7 +124,7 @@ def read_pvgis(table: Table, job: Job) -> Loaded:
         ]
         table = Table([table.header[0], "G(h)", *table.header[1:]], rows, [])
     kept = len(job.notes)
-    loaded = read_table(table, job, UTC)
+    loaded = read_table(table, job.with_options(stamp="start"), UTC)
     job.notes[kept:] = [n for n in job.notes[kept:] if not n.startswith(("did not use", "took"))]
     if latitude is not None and longitude is not None:
         loaded.place = Place(latitude, longitude, 0.0)
@@ -160,10 +160,22 @@ def read_open_meteo(rows: list[Row], job: Job) -> Loaded:
             blocks.append([])
         blocks[-1].append(row)
     zone = timezone(timedelta(hours=place.utc_offset_h))
-    loaded = read_table(find_table(max(blocks, key=len), job), job, zone)
-    for key, series in loaded.series.items():
-        loaded.series[key] = (between_instants if key == "outdoor_temp_c" else of_preceding)(series)
+    table = find_table(max(blocks, key=len), job)
+    loaded = as_open_meteo(read_table(table, job.with_options(stamp="start"), zone))
     loaded.place = place
+    return loaded
+
+
+def has_open_meteo_sun(table: Table) -> bool:
+    """Whether a table has Open-Meteo's column of sun, as one that its client library wrote."""
+    return any(bare_words(name) == ["shortwave", "radiation"] for name in table.header)
+
+
+def as_open_meteo(loaded: Loaded) -> Loaded:
+    """Its temperature is read at the row's time, and its sun is the mean up to then."""
+    for key in loaded.series.keys() & WEATHER.keys():
+        align = between_instants if key == "outdoor_temp_c" else of_preceding
+        loaded.series[key] = align(loaded.series[key])
     return loaded
 
 
