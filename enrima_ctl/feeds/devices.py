@@ -17,7 +17,7 @@ from enrima_ctl.feeds.payload import (
     shown,
 )
 from enrima_ctl.series import HOUR_S
-from enrima_ctl.site.inputs import Sensor
+from enrima_ctl.site.inputs import Sensor, split_path
 from enrima_ctl.text import decode
 from enrima_ctl.units import UNITS, Kind, find_unit
 
@@ -31,6 +31,7 @@ _KEYS: dict[Kind, tuple[tuple[str, str, str], ...]] = {
         ("zigbee2mqtt", "local_temperature", "°C"),
         ("tasmota", "Temperature", "°C"),
         ("shelly", "tC", "°C"),
+        ("shelly", "tF", "°F"),
     ),
     "power": (
         ("zigbee2mqtt", "power", "W"),
@@ -86,10 +87,15 @@ def _pick(document: Any, setup: Sensor, kind: Kind) -> tuple[Any, Any]:
     marked = holders(document, "TempUnit") if kind == "temperature" else []
     own = marked[0]["TempUnit"] if marked else None
     if isinstance(document, dict):
+        described = holders(document, "unit_of_measurement")  # As Home Assistant has it.
         own = own or document.get("unit")
+        own = own or (described[0]["unit_of_measurement"] if len(described) == 1 else None)
     keys = [(key, unit) for name, key, unit in _KEYS.get(kind, ()) if setup.source in (None, name)]
     if setup.path:
-        usual = (unit for key, unit in keys if setup.source and setup.path.endswith(key))
+        steps = split_path(setup.path)
+        # Anyone may call a value power, but the other keys belong to one make.
+        known = setup.source or "ENERGY" in steps or steps[-1:] not in (("power",), ("Power",))
+        usual = (unit for key, unit in keys if known and key in steps[-2:])
         return follow(document, setup.path), own or next(usual, None)
     if isinstance(document, dict) and "value" in document:
         return document["value"], own
@@ -125,7 +131,10 @@ def _time(document: Any, setup: Sensor, zone: tzinfo, now: float) -> float | Non
             continue
         if stamp is None:
             continue
-        wall_s, given_s = json_time(stamp)
+        try:
+            wall_s, given_s = json_time(stamp)
+        except PayloadError as error:
+            raise PayloadError(f'{error}, or set time_path = "" to go by arrival') from None
         if wall_s < _UNSET_CLOCK_S:
             return None
         if not math.isnan(given_s):

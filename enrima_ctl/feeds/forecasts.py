@@ -50,8 +50,8 @@ def parse_co2(document: Any, setup: Forecast, zone: tzinfo) -> Series:
 def parse_weather(document: Any, setup: Weather, zone: tzinfo) -> dict[str, Series]:
     """Outdoor temperature and sun, as far as the document has them."""
     document = _at_path(document, setup)
-    replies = [] if setup.value_path else holders(document, "hourly")
-    replies = replies or holders(document, "minutely_15")
+    replies = holders(document, "hourly") or holders(document, "minutely_15")
+    replies = [] if setup.value_path else replies
     if len(replies) > 1:
         raise PayloadError(f"holds {len(replies)} forecasts; set path to the one to use")
     if replies:
@@ -133,7 +133,7 @@ def _series(rows: Rows, quantity: Quantity, zone: tzinfo, setup: Forecast | None
     scale = unit.scale * (1.0 if setup.scale is None else setup.scale)
     values = np.array([number(value) * scale + unit.offset for value in rows.values])
     wrong = outside(values, quantity)
-    if len(wrong) or (not named and looks_like_cents(values, quantity)):
+    if len(wrong) or (not setup.unit and looks_like_cents(values, quantity)):
         raise PayloadError(
             f"holds {wrong[0] if len(wrong) else np.nanmax(values):g} "
             f"{UNITS[quantity.kind][0].symbol}, which cannot be right; set unit to the one it "

@@ -131,6 +131,8 @@ def provider_rows(document: Any, source: str | None, area: str | None) -> Rows |
         return _awattar(rows)
     if source in (None, "tibber") and (rows := holders(document, "startsAt")):
         return _tibber({"today": rows}, area)
+    if source == "evcc" and isinstance(document, list):
+        return _evcc({"rates": document}, area)
     if source is not None:
         raise PayloadError(f"holds no prices in the form of {source}; correct source or topic")
     return None

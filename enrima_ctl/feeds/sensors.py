@@ -29,6 +29,7 @@ _AVERAGED = {
 _AIR_JUMP_K = 4.0
 _AIR_STUCK_HOURS = 24.0
 _MINUTE_S = 60.0
+_SHORTEST_COUNT_S = 50.0
 
 
 class Point(NamedTuple):
@@ -71,6 +72,7 @@ class Channel:
         self._changed_at = 0.0
         self._suspects: list[Point] = []
         self._totals: list[Point] = []
+        self._before_fall = math.inf
         self._window = _Window()
 
     def add(self, reading: Measurement, now: float, monotonic: float, retained: bool) -> None:
@@ -176,15 +178,23 @@ class Channel:
 
         After a break the total before it is kept, since a counter often reads 0 only once.
         """
-        if self._totals and total.at - self._totals[-1].at < 1:
+        # Over a shorter span, one tick of a coarse meter would be an impossible rate.
+        if self._totals and total.at - self._totals[-1].at < _SHORTEST_COUNT_S:
             return
-        for base in self._totals:
-            span_s = total.at - base.at
-            rate = (total.value - base.value) * HOUR_S / span_s
-            if max(self.low, 0) <= rate <= self.high and span_s <= self.max_age_s:
+        bases = [base for base in self._totals if total.at - base.at <= self.max_age_s]
+        if bases and total.value < bases[0].value:
+            self._before_fall = bases[0].value
+        elif bases and total.value > bases[0].value:
+            if total.value >= self._before_fall > bases[0].value:
+                bases = []  # It read a false 0 for a while, and is back at its true total.
+            self._before_fall = math.inf
+        rates = [(total.value - base.value) * HOUR_S / (total.at - base.at) for base in bases]
+        for base, rate in zip(bases, rates, strict=True):
+            if max(self.low, 0) <= rate <= self.high:
                 self._totals = [total]
-                self._accrue(rate, span_s)
+                self._accrue(rate, total.at - base.at)
                 self._keep(Point(total.at, rate))
                 return
-        # A counter that sticks at its false value must not erase the last true one.
-        self._totals = [*self._totals[:1], total]
+        self._totals = [*bases[:1], total]
+        if rates and rates[-1] >= 0:
+            self._check_range(rates[-1])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
@@ -34,7 +35,8 @@ PriceSource = Literal["awattar", "energy_charts", "nordpool", "tibber", "evcc", 
 _PATH_STEP = re.compile(r"""\.?(?:([^.\[\]]+)|\[(?:(\d{1,6})|"([^"]*)"|'([^']*)')\])""")
 
 
-def split_path(path: str) -> list[str]:
+@lru_cache(maxsize=256)
+def split_path(path: str) -> tuple[str, ...]:
     """The keys and indexes of a JSON path such as ``params["temperature:0"].tC``."""
     rest, steps = path.removeprefix("$"), []
     while rest:
@@ -43,7 +45,7 @@ def split_path(path: str) -> list[str]:
             raise ValueError(f"{path!r} is no JSON path; write it like data.rooms[0].temp")
         steps.append(step[step.lastindex or 0])
         rest = rest[step.end() :]
-    return steps
+    return tuple(steps)
 
 
 def reading_names(
