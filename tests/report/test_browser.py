@@ -63,12 +63,12 @@ def drawn(tab):
 
 def curve(tab, name, plot=0):
     script = "(plot, name) => plot.data.findLast((trace) => trace.name === name)"
-    return drawn(tab).locator(".plot").nth(plot).evaluate(script, name)
+    return drawn(tab).locator(".keys + .plot").nth(plot).evaluate(script, name)
 
 
 def ranges(tab):
     script = "(plots) => plots.slice(0, 3).map((plot) => plot.layout.xaxis.range)"
-    return drawn(tab).locator(".plot").evaluate_all(script)
+    return drawn(tab).locator(".keys + .plot").evaluate_all(script)
 
 
 def test_a_year_draws_as_means_and_zooms_to_every_step(show, make_comparison):
@@ -109,7 +109,12 @@ def test_on_a_phone_with_gaps_and_markup_in_the_title(show, make_comparison):
     comparison = make_comparison(days=4, title=MARKUP)
     for values in comparison.traces["mpc"].columns.values():
         values[10:20] = np.nan
-    tab = show(render(replace(comparison, assumptions=[MARKUP])), 360, has_touch=True)
+    totals = comparison.traces["schedule"].totals()
+    sweep = [totals | {"co2_weight": w, "co2_kg": 150 - 30 * w} for w in (0, 0.5, 1)]
+    tab = show(
+        render(replace(comparison, assumptions=[MARKUP], co2_sweep=sweep)), 360, has_touch=True
+    )
+    assert tab.locator(".plot").first.locator(".point").count() == 3 + 2
     assert tab.title() == tab.locator("h1").inner_text() == MARKUP
     assert MARKUP in tab.locator("li").all_inner_texts()
     assert tab.locator("img, a[href]").count() == 0

@@ -4,7 +4,6 @@ import json
 import re
 from dataclasses import replace
 from datetime import datetime
-from html import unescape
 from itertools import pairwise
 from xml.etree import ElementTree
 from zoneinfo import ZoneInfo
@@ -17,6 +16,7 @@ from hypothesis import strategies as st
 from enrima_ctl.site import load_site
 from enrima_ctl.trace import Trace
 from enrima_sim.report import indicators_json, render
+from enrima_sim.report.comfort import comfort
 from enrima_sim.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict
 from enrima_sim.report.indicators import indicators
 from enrima_sim.report.page import number
@@ -24,6 +24,7 @@ from enrima_sim.report.ribbons import draw
 from enrima_sim.report.sankey import links
 from enrima_sim.report.tables import months_table
 from enrima_sim.report.timeline import wall_clock_s
+from report.reading import text_of
 
 CAMPUS = load_site("campus")
 NAN = np.nan
@@ -32,11 +33,6 @@ NAN = np.nan
 def trace_of(columns, step_s=3600.0):
     arrays = {name: np.array(values, dtype=float) for name, values in columns.items()}
     return Trace(step_s * np.arange(len(next(iter(arrays.values()))) + 1), arrays)
-
-
-def text_of(html):
-    without_code = re.sub(r"<(script|style)\b.*?</\1>", "", html, flags=re.S)
-    return re.sub(" +", " ", unescape(re.sub(r"<[^>]+>", " ", without_code)))
 
 
 def contest(**controllers):
@@ -82,7 +78,7 @@ def test_discomfort_is_never_a_percentage():
     [
         (([9], [1]), "good", "cost 1.00 € less (10.0%), with 1.00 K·h less discomfort"),
         (([9], [7]), "plain", "cost 1.00 € less (10.0%), but with 5.00 K·h more discomfort"),
-        (([11], [2]), "bad", "cost 1.00 € more (10.0%), with the same discomfort"),
+        (([11], [2]), "bad", "made a loss: it cost 1.00 € more (10.0%), with the same discomfort"),
         (([9], [NAN]), "plain", "cost 1.00 € less (10.0%), at unknown discomfort"),
     ],
 )
@@ -129,6 +125,42 @@ def test_failed_plans_and_unserved_load_stand_beside_the_saving(make_comparison)
     comparison.traces["mpc"].columns["flow.heat.unserved"] = np.ones(48)
     lead = text_of(render(comparison)).partition("Primary energy")[0]
     assert "Controller: 48.0 kWh of heat could not be supplied. 1 of 2 plans failed" in lead
+
+
+def test_a_warm_empty_zone_is_no_breach():
+    columns = {
+        "zone.a.temp_c": [19, 24, 15],
+        "zone.a.comfort_min_c": [16, 19, 16],
+        "zone.a.comfort_max_c": [17, 22, 17],
+        "zone.a.too_cold_kh": [0, 0, 0.4],
+        "zone.a.too_warm_kh": [0, 1.5, 0],
+    }
+    room = comfort(trace_of(columns), "a")
+    assert (room.cold_k.tolist(), room.warm_k.tolist()) == ([0, 0, 1], [0, 2, 0])
+    assert (room.cold_kh.sum(), room.warm_kh.sum()) == (0.4, 1.5)
+
+
+def swept(comparison, *runs):
+    keys = ("co2_weight", "cost_eur", "discomfort_kh", "co2_kg")
+    sweep = [dict(zip(keys, run, strict=True)) for run in runs]
+    return text_of(render(replace(comparison, co2_sweep=sweep)))
+
+
+def test_a_sweep_prices_a_tonne_and_keeps_discomfort_beside_cost(make_comparison):
+    comparison = make_comparison(days=1)
+    assert "Cost against CO₂" not in swept(comparison)
+    text = swept(comparison, (0, 20, 0, 50), (0.5, 21, 0, 40), (1, 26, 3, 30))
+    assert "CO₂ falls from 50.0 to 30.0 kg. Cost goes from 20.00 to 26.00 €" in text
+    assert "discomfort from 0 to 3.00 K·h" in text
+    assert "Weight 0.5 21.00 0 40.0 100 \n Weight 1 26.00 3.00 30.0 300" in text
+    assert "Tuned timer 24.00 0.24 48.0" in text
+
+
+@pytest.mark.parametrize("co2_kg", [(50, 49.999), (50, 51), (0, 0)])
+def test_a_sweep_that_cuts_nothing_prices_no_tonne(make_comparison, co2_kg):
+    text = swept(make_comparison(days=1), (0, 20, 0, co2_kg[0]), (1, 21, 0, co2_kg[1]))
+    assert "little to trade" in text
+    assert re.search(r"Weight 1 21.00 0 \S+ –", text)
 
 
 def test_months_are_local(make_comparison):

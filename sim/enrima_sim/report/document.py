@@ -8,7 +8,7 @@ from enrima_ctl.history.read import provenance
 from enrima_ctl.series import DAY_S
 from enrima_ctl.site import Site
 from enrima_ctl.trace import Trace
-from enrima_sim.report import plots, sankey, tables
+from enrima_sim.report import plots, sankey, sweep, tables
 from enrima_sim.report.headline import headline_tiles, verdict
 from enrima_sim.report.indicators import energy_kwh
 from enrima_sim.report.names import CONTROLLERS, label, local_time
@@ -29,10 +29,10 @@ from enrima_sim.result import Comparison
 
 _DISCOMFORT = (
     "Discomfort is time outside the comfort band, summed over the zones: 1 K·h is one degree "
-    "too cold or too warm for one hour."
+    "too cold or too warm for one hour. An empty zone is never too warm."
 )
-
-
+# Heat in the walls is worth a day's saving or more, and no total settles it.
+_SHORT_RUN_DAYS = 3
 _MODES = {
     "optimal": "on a fresh plan",
     "last_plan": "on an older plan",
@@ -44,12 +44,14 @@ _MODES = {
 def render(comparison: Comparison) -> str:
     """The page of a simulation."""
     site, traces = comparison.site, _in_order(comparison)
-    sections = [
-        section("Cost and comfort", *_against_baselines(comparison)),
+    sections = [section("Cost and comfort", *_against_baselines(comparison))]
+    if comparison.co2_sweep:
+        sections.append(section("Cost against CO₂", sweep.cost_against_co2(comparison)))
+    sections += [
         *_workings(site, traces),
         section("Assumptions", bullets([*_simulated(comparison), *_of_site(site)])),
     ]
-    return page(site.title or site.name, f"Simulation of {_period(site, traces['mpc'])}", sections)
+    return page(site.title or site.name, f"Simulation of {period(site, traces['mpc'])}", sections)
 
 
 def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
@@ -57,13 +59,16 @@ def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
     traces = {"recorded": trace}
     no_baseline = (
         "There is no measured baseline. Nobody knows what this building would have used under "
-        "other control, so these figures show no saving."
+        "other control, so no saving is claimed from these figures."
     )
     assumptions = [*_modes(trace), *_estimated_prices(trace)]
+    notes = provenance(trace)
+    if any(carrier.demand_charge_eur_kw for carrier in site.carriers.values()):
+        notes.append("A month's whole demand charge falls on the steps that raised its peak.")
     lead = [
         callout(no_baseline),
         headline_tiles(traces),
-        bullets(provenance(trace)),
+        bullets(notes),
         small_print(_DISCOMFORT),
         *_folded_totals(site, traces),
     ]
@@ -72,19 +77,19 @@ def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
     else:
         about = (
             "This is a simulation, not a measurement. The recorded weather and prices of "
-            f"{_period(site, replay.traces['mpc'])} were replayed on the site file's model of the "
+            f"{period(site, replay.traces['mpc'])} were replayed on the site file's model of the "
             "building, under the controller and under two baselines. Compare its figures with "
             "each other, and not with those above."
         )
         assumed = details("What the simulation assumed", bullets(_simulated(replay)))
-        beside = [paragraph(about), *_against_baselines(replay, "In simulation. "), assumed]
+        beside = [paragraph(about), *_against_baselines(replay, "Simulated: "), assumed]
     sections = [
         section("As recorded", *lead),
         section("Simulated on the model, against the baselines", *beside),
         *_workings(site, traces),
         section("Assumptions", bullets([*assumptions, *_of_site(site)])),
     ]
-    return page(site.title or site.name, f"History of {_period(site, trace)}", sections)
+    return page(site.title or site.name, f"History of {period(site, trace)}", sections)
 
 
 def _in_order(comparison: Comparison) -> dict[str, Trace]:
@@ -99,6 +104,12 @@ def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Block]:
         f"The tuned timer holds the floor of the comfort band, with {start}. "
         "Constant setpoints hold the middle of the band."
     )
+    if comparison.site.equipment:
+        baselines += " Both leave the equipment to its own controls."
+    if traces["mpc"].hours.sum() < 24 * _SHORT_RUN_DAYS:
+        baselines += (
+            " In so short a run, the heat left in the building at its end sways the result."
+        )
     return [
         verdict(traces, prefix),
         *_warnings(comparison),
@@ -161,7 +172,8 @@ def _workings(site: Site, traces: dict[str, Trace]) -> list[Block]:
     return [*(section(title, part or nothing) for title, part in parts.items()), timeline.data()]
 
 
-def _period(site: Site, trace: Trace) -> str:
+def period(site: Site, trace: Trace) -> str:
+    """Such as "7 days, 4 Mar 2024 to 10 Mar 2024"."""
     zone, end_s = site.location.zone, trace.edges[-1]
     first, last = (local_time(edge, zone) for edge in (trace.edges[0], end_s))
     if first.endswith("00:00") and last.endswith("00:00"):

@@ -1,18 +1,34 @@
-"""Traces as CSV that is safe to open in a spreadsheet."""
+"""Results for other programs: CSV that is safe to open in a spreadsheet, and JSON."""
 
 import math
 import re
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 
+from enrima_ctl.history.read import provenance
 from enrima_ctl.series import iso
+from enrima_ctl.site import Site
 from enrima_ctl.trace import Trace
+from enrima_sim.report.indicators import indicators_json
+from enrima_sim.report.names import column
+from enrima_sim.result import Comparison
+
+# The solver's own bookkeeping, which means nothing to a reader.
+_INTERNAL = ("next_month", ".hours_left", ".spare_heat_kw", ".removed_kw", ".extra_gain_kw")
+# How the columns end that a total rests on, where that is not its own name.
+_SOURCES = {
+    "space_heat_kwh": ".heat_kw",
+    "hvac_electricity_kwh": ".hvac_electricity_kw",
+    "discomfort_kh": "too_cold_kh",
+}
 
 
 def to_csv(traces: dict[str, Trace], zone: tzinfo) -> str:
     """A row per step of each trace in turn. Times carry their offset; an unknown value is empty."""
     names = list(dict.fromkeys(name for trace in traces.values() for name in trace.columns))
+    names = [name for name in names if not name.endswith(_INTERNAL)]
     lines = [",".join(map(_text, ["controller", "start", "end", *names]))]
     numbers = ",%.7g" * len(names)
     for controller, trace in traces.items():
@@ -26,6 +42,23 @@ def to_csv(traces: dict[str, Trace], zone: tzinfo) -> str:
             cells = (numbers % tuple(row.tolist())).replace("nan", "")
             lines.append(f"{label},{start},{end}{cells}")
     return "\n".join(lines) + "\n"
+
+
+def history_json(site: Site, history: Trace, replay: Comparison | str) -> dict[str, Any]:
+    """What ``report --json`` prints. A total of which nothing is known is None, and not zero."""
+    known = [name for name in history.columns if np.isfinite(column(history, name)).any()]
+    return {
+        "site": site.name,
+        "start": iso(history.edges[0], site.location.zone),
+        "end": iso(history.edges[-1], site.location.zone),
+        "totals": {
+            key: total if any(name.endswith(_SOURCES.get(key, key)) for name in known) else None
+            for key, total in history.totals().items()
+        },
+        "carriers": indicators_json(site, history),
+        "notes": provenance(history),
+        "replay": None if isinstance(replay, str) else replay.to_json(),
+    }
 
 
 def _text(text: str) -> str:

@@ -32,6 +32,8 @@ class Measure:
 
     def show(self, amount: float | None) -> str:
         """The amount for reading. Money has two decimals or none."""
+        if amount is not None and not round(amount, 2):
+            return "0"
         cents = self.unit == "€" and amount is not None and abs(amount) < 99.995
         return number(amount, 2 if cents else None)
 
@@ -104,7 +106,8 @@ def verdict(traces: dict[str, Trace], prefix: str = "") -> Block:
         traded = discomfort and {cost.tone, discomfort.tone} == {"good", "bad"}
         link = "but with" if traded else "with"
         comfort = f"{link} {discomfort.text} discomfort" if discomfort else "at unknown discomfort"
-        sentences.append(f"Against {words}, the controller cost {cost.text}, {comfort}.")
+        loss = "made a loss: it " if cost.tone == "bad" else ""
+        sentences.append(f"Against {words}, the controller {loss}cost {cost.text}, {comfort}.")
         tones.add("plain" if worse and cost.tone == "good" else cost.tone)
     tone: Tone = "bad" if "bad" in tones else "good" if tones == {"good"} else "plain"
     text = " ".join(sentences) or "No cost of a baseline is known, so there is no saving to show."

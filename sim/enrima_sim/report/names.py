@@ -11,6 +11,7 @@ from enrima_sim.report.page import COLOURS
 
 CONTROLLERS = {"mpc": "Controller", "schedule": "Tuned timer", "constant": "Constant"}
 BASELINES = {"schedule": "the tuned timer", "constant": "constant setpoints"}
+CONTROLLER_COLOURS = {"mpc": "#1f6fb2", "schedule": "#e08a1e", "constant": "#8063b5"}
 
 # Electricity is yellow and heat red, as in EnRiMa's own Sankey diagrams (D2.2, Appendix A).
 _CARRIER_COLOURS = {
@@ -38,6 +39,17 @@ def local_time(instant_s: float, zone: tzinfo) -> str:
     """Such as "5 Jan 2024, 07:00"."""
     time = datetime.fromtimestamp(instant_s, zone)
     return f"{time.day} {time:%b %Y, %H:%M}"
+
+
+def column(trace: Trace, name: str) -> Array:
+    """A column that is NaN wherever it is not known."""
+    values = trace.columns.get(name, np.full(len(trace), np.nan))
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def is_history(trace: Trace) -> bool:
+    """Whether a daemon recorded it."""
+    return "shadow" in trace.columns
 
 
 def flows_by_carrier(site: Site, trace: Trace) -> dict[str, dict[str, Array]]:

@@ -4,20 +4,34 @@ from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enrima_ctl.series import Array
 from enrima_ctl.site import Site
 from enrima_ctl.site.equipment import carriers_of
 from enrima_ctl.trace import Trace
-from enrima_sim.report.names import CONTROLLERS, carrier_colour, flows_by_carrier, label
+from enrima_sim.report.comfort import comfort
+from enrima_sim.report.names import (
+    CONTROLLER_COLOURS,
+    CONTROLLERS,
+    carrier_colour,
+    column,
+    flows_by_carrier,
+    is_history,
+    label,
+)
 from enrima_sim.report.timeline import Curve, Panel
 
 Views = dict[str, Sequence[Panel]]
 
 MARKED_BREACH_K = 0.5
 
-_BLUE, _RED, _GREY = "#1f6fb2", "#c8483c", "#6b7785"
-_BASELINE_COLOURS = {"schedule": "#e08a1e", "constant": "#8063b5"}
+_BLUE, _RED, _GREY = CONTROLLER_COLOURS["mpc"], "#c8483c", "#6b7785"
+_SHADED = {
+    "shadow": ("Shadow mode", "rgba(107,119,133,0.13)"),
+    "mode.fallback": ("Fallback", "rgba(224,138,30,0.25)"),
+    "mode.override": ("Override", "rgba(128,99,181,0.25)"),
+}
 _OWNERS = {
     "purchase": ("Bought", "#6f9fcb"),
     "sale": ("Sold", "#3d5a80"),
@@ -27,25 +41,31 @@ _OWNERS = {
     "Space heating": ("Space heating", "#e8a79c"),
     "Fans and cooling": ("Fans and cooling", "#9fd6e2"),
 }
-_UNIT_COLOURS = ("#e0823d", "#a67c5b", "#9678c4", "#d98aa8", "#3aa6b9", "#edc948", "#4fae86")
+_UNIT_COLOURS = ("#e0823d", "#a67c5b", "#9678c4", "#d98aa8", "#3aa6b9", "#8a9a3b", "#b5524b")
+_KIND_COLOURS = {"solar": "#edc948", "storage": "#4fae86"}
 
 
 def temperature(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
     """Each zone in its band, over the outdoor temperature."""
     views: Views = {}
-    outdoor = Curve("Outdoors", _column(trace, "outdoor_temp_c"), _GREY, "line")
+    outdoor = Curve("Outdoors", column(trace, "outdoor_temp_c"), _GREY, "line")
     for zone in site.zones:
-        temp, low, high, setpoint = (
-            _column(trace, f"zone.{zone}.{quantity}")
-            for quantity in ("temp_c", "comfort_min_c", "comfort_max_c", "setpoint_c")
+        room, setpoint = comfort(trace, zone), column(trace, f"zone.{zone}.setpoint_c")
+        cold, warm = (
+            np.where(breach_k > MARKED_BREACH_K, room.temp_c, np.nan)
+            for breach_k in (room.cold_k, room.warm_k)
         )
-        cold = np.where(temp < low - MARKED_BREACH_K, temp, np.nan)
-        warm = np.where(temp > high + MARKED_BREACH_K, temp, np.nan)
+        extent = (room.temp_c, room.low_c, room.high_c)
         curves = [
-            Curve("Comfort band", high, "rgba(46,148,112,0.17)", "band", low=low),
+            *(
+                _shade(name, colour, column(trace, key) > 0, extent)
+                for key, (name, colour) in _SHADED.items()
+            ),
+            Curve("Comfort band", room.high_c, "rgba(46,148,112,0.17)", "band", low=room.low_c),
             *_baselines(baselines, f"zone.{zone}.temp_c", at_ends=True),
             Curve("Setpoint", setpoint, "#1c2733", faint=True, hidden=bool(baselines)),
-            Curve(CONTROLLERS["mpc"] if baselines else "Room", temp, _BLUE, "line"),
+            Curve("Planned, with no reading", room.planned_c, "#8fb8dc", "line"),
+            Curve(CONTROLLERS["mpc"] if baselines else "Measured", room.temp_c, _BLUE, "line"),
             Curve("Too cold", cold, "#5b21b6", "lowest"),
             Curve("Too warm", warm, _RED, "highest"),
         ]
@@ -59,10 +79,10 @@ def temperature(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
 def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
     """Each zone's heat, water and air."""
     views: Views = {}
-    supply = Curve("Supply water", _column(trace, "supply_water_temp_c"), "#8c6d4f")
+    supply = Curve("Supply water", column(trace, "supply_water_temp_c"), "#8c6d4f")
     for zone in site.zones:
         heat, cooling, water, air, share = (
-            _column(trace, f"zone.{zone}.{quantity}")
+            column(trace, f"zone.{zone}.{quantity}")
             for quantity in (
                 "heat_kw",
                 "cooling_kw",
@@ -80,10 +100,18 @@ def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
             Curve("Supply air", air, "#bfe0d2", "above"),
             Curve("Outside air", air * share, "#2e9470"),
         )
+        waters = [Curve("Radiator flow", water * 3600, _BLUE)]
+        if is_history(trace):
+            # What is set is the most that a valve may pass, which can be far more than flowed.
+            metered = column(trace, f"measured.zone.{zone}.radiator_flow_m3_s") > 0
+            waters = [
+                Curve("Radiator flow as set", np.where(metered, np.nan, water * 3600), "#8fb8dc"),
+                Curve("Radiator flow", np.where(metered, water * 3600, np.nan), _BLUE),
+            ]
         chosen = [supply] if site.heating.min_supply_temp_c is not None else []
         views[label(zone)] = [
             Panel("Heat", "kW", power, 150),
-            Panel("Radiator flow", "m³/h", _active(Curve("Water", water * 3600, _BLUE)), 70),
+            Panel("Radiator flow", "m³/h", _active(*waters), 70),
             Panel("Supply water", "°C", chosen, 70),
             Panel("Air flow", "m³/s", airs, 70),
         ]
@@ -91,12 +119,12 @@ def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
 
 
 def sourcing(site: Site, trace: Trace) -> Views:
-    """Each carrier's sources and uses, over the prices that bear on it. Richest first."""
+    """Each carrier's sources and uses, over the prices that bear on it. Liveliest first."""
     views: Views = {}
-    colours = dict(zip(site.equipment, cycle(_UNIT_COLOURS), strict=False))
+    colours = _equipment_colours(site)
     by_carrier = flows_by_carrier(site, trace)
-    for carrier in sorted(site.carriers, key=lambda name: -len(by_carrier.get(name, ()))):
-        purchase = _column(trace, f"carrier.{carrier}.purchase_kw")
+    for carrier in sorted(site.carriers, key=lambda name: -_moving(by_carrier.get(name, {}))):
+        purchase = column(trace, f"carrier.{carrier}.purchase_kw")
         owners = by_carrier.get(carrier, {"purchase": purchase})
         powers, levels = [], []
         for owner, power_kw in owners.items():
@@ -105,7 +133,7 @@ def sourcing(site: Site, trace: Trace) -> Views:
                 Curve(name, np.maximum(power_kw, 0.0), colour, "above"),
                 Curve(name, np.maximum(-power_kw, 0.0), colour, "below"),
             )
-            level_kwh = _column(trace, f"equipment.{owner}.level_kwh")
+            level_kwh = column(trace, f"equipment.{owner}.level_kwh")
             levels.append(Curve(f"{name} level", level_kwh, colour, "line"))
         views[label(carrier)] = [
             Panel(f"{label(carrier)}: sources up, uses down", "kW", powers, 240),
@@ -115,6 +143,29 @@ def sourcing(site: Site, trace: Trace) -> Views:
     return views
 
 
+def _equipment_colours(site: Site) -> dict[str, str]:
+    """The first array of panels is yellow and the first store green. The rest take turns."""
+    special, turns = dict(_KIND_COLOURS), cycle(_UNIT_COLOURS)
+    return {
+        name: special.pop(item.kind, "") or next(turns) for name, item in site.equipment.items()
+    }
+
+
+def _moving(owners: dict[str, Array]) -> int:
+    """How many of a carrier's flows change enough to be seen doing so."""
+    powers = [np.nan_to_num(power_kw) for power_kw in owners.values()]
+    largest_kw = max((np.abs(power_kw).max() for power_kw in powers), default=0.0)
+    return sum(bool(np.ptp(power_kw) > 0.15 * largest_kw) for power_kw in powers)
+
+
+def _shade(name: str, colour: str, where: ArrayLike, extent: Sequence[Array]) -> Curve:
+    """A backdrop over some steps, as high as the curves before it."""
+    known = np.concatenate([values[np.isfinite(values)] for values in extent])
+    ends = (known.min(), known.max()) if len(known) else (np.nan, np.nan)
+    low, high = (np.where(where, end, np.nan) for end in ends)
+    return Curve(name, high, colour, "shade", low=low)
+
+
 def _prices(site: Site, trace: Trace, carrier: str) -> list[Curve]:
     """The prices of a carrier and of those that it is made from, shaded where estimated."""
     ways = map(carriers_of, site.equipment.values())
@@ -122,37 +173,34 @@ def _prices(site: Site, trace: Trace, carrier: str) -> list[Curve]:
     prices = {
         name: price
         for name in names
-        if np.isfinite(price := _column(trace, f"carrier.{name}.price_eur_kwh")).any()
+        if np.isfinite(price := column(trace, f"carrier.{name}.price_eur_kwh")).any()
     }
     if not prices:
         return []
-    estimated = np.any([_column(trace, f"carrier.{n}.price_estimated") > 0 for n in prices], axis=0)
-    known = np.concatenate([price[np.isfinite(price)] for price in prices.values()])
-    low, high = (np.where(estimated, end, np.nan) for end in (known.min(initial=0), known.max()))
+    estimated = np.any([column(trace, f"carrier.{n}.price_estimated") > 0 for n in prices], axis=0)
+    sale = column(trace, f"carrier.{carrier}.sale_price_eur_kwh")
     return [
-        Curve("Price estimated", high, "rgba(128,99,181,0.22)", "shade", low=low),
+        _shade(
+            "Price estimated", "rgba(128,99,181,0.22)", estimated, [*prices.values(), np.zeros(1)]
+        ),
+        Curve("Sale price", sale, "#7a5c00", faint=True),
         *(Curve(f"{label(n)} price", price, carrier_colour(n)) for n, price in prices.items()),
     ]
 
 
-def _baselines(baselines: dict[str, Trace], column: str, at_ends: bool) -> list[Curve]:
+def _baselines(baselines: dict[str, Trace], quantity: str, at_ends: bool) -> list[Curve]:
     """The timer is the baseline to beat, so only it is on show at first."""
     return [
         Curve(
             CONTROLLERS.get(name, name),
-            _column(trace, column),
-            _BASELINE_COLOURS.get(name, _GREY),
+            column(trace, quantity),
+            CONTROLLER_COLOURS.get(name, _GREY),
             "line" if at_ends else "step",
             faint=True,
             hidden=name != "schedule",
         )
         for name, trace in baselines.items()
     ]
-
-
-def _column(trace: Trace, name: str) -> Array:
-    values = trace.columns.get(name, np.full(len(trace), np.nan))
-    return np.where(np.isinf(values), np.nan, values)
 
 
 def _active(*curves: Curve) -> list[Curve]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from enrima_sim.report.page import Block, number
 
 # In pixels, at the diagram's natural size.
-_PITCH, _BAR, _GAP, _LABEL, _FULLEST = 148, 10, 14, 14, 300
+_PITCH, _BAR, _GAP, _LABEL, _FULLEST, _PER_LINK = 148, 10, 14, 14, 300, 35
 
 
 class Node(NamedTuple):
@@ -62,7 +62,9 @@ def draw(links: Sequence[Link], description: str) -> Block:
     slots = list(dict.fromkeys(s for route in routes for h in route for s in (h.left, h.right)))
     places = sorted({slot.column for slot in slots})
     columns = [[slot for slot in slots if slot.column == place] for place in places]
-    scale = _FULLEST / max(sum(slot.kwh for slot in column) for column in columns)
+    # A chain of a few links needs no height to be told apart.
+    fullest = min(_FULLEST, _PER_LINK * len(links))
+    scale = fullest / max(sum(slot.kwh for slot in column) for column in columns)
     _arrange(columns, scale)
     width = _PITCH * len(columns)
     x = {slot: float(_PITCH * places.index(slot.column)) for slot in slots}

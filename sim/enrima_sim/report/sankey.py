@@ -8,7 +8,7 @@ from enrima_ctl.site import Site
 from enrima_ctl.site.equipment import Storage
 from enrima_ctl.trace import Trace
 from enrima_sim.report.indicators import NEGLIGIBLE_KWH, energy_kwh
-from enrima_sim.report.names import carrier_colour, flows_by_carrier, label
+from enrima_sim.report.names import carrier_colour, flows_by_carrier, is_history, label
 from enrima_sim.report.page import Block, details, group, number, small_print, table
 from enrima_sim.report.ribbons import Link, Node, draw
 
@@ -21,6 +21,7 @@ _ENDS = {
     "spilled": ("unserved", "spilled"),
 }
 _GREY, _GREEN = "#a9b2bc", "#5fb58a"
+_LEAST_DRAWN = 2e-4  # Of the largest flow.
 
 
 def links(site: Site, trace: Trace) -> list[Link]:
@@ -69,7 +70,11 @@ def diagram(site: Site, trace: Trace) -> Block | None:
     every = links(site, trace)
     if not every:
         return None
-    notes = ["Figures are kWh over the whole period."]
+    notes = [f"Figures are kWh over the whole period{', as planned' * is_history(trace)}."]
+    least_kwh = _LEAST_DRAWN * max(link.kwh for link in every)
+    drawn = [link for link in every if link.kwh >= least_kwh]
+    if len(drawn) < len(every):
+        notes.append(f"Flows under {number(least_kwh)} kWh are only in the table.")
     if any(link.source.name == "Ambient heat" for link in every):
         notes.append("Ambient heat is what a heat pump or a chiller moves beyond what it draws.")
     if any(isinstance(item, Storage) for item in site.equipment.values()):
@@ -77,7 +82,7 @@ def diagram(site: Site, trace: Trace) -> Block | None:
     rows = [(link.source.name, link.target.name, number(link.kwh)) for link in every]
     return group(
         [
-            draw(every, "Sankey diagram of the energy flows, which the table below lists"),
+            draw(drawn, "Sankey diagram of the energy flows, which the table below lists"),
             small_print(" ".join(notes)),
             details("The flows as a table", table(("From", "To", "kWh"), rows, text_columns=2)),
         ]

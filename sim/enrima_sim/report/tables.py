@@ -10,9 +10,10 @@ import numpy as np
 from enrima_ctl.series import Array
 from enrima_ctl.site import Site
 from enrima_ctl.trace import Trace
+from enrima_sim.report.comfort import comfort
 from enrima_sim.report.headline import COST, DISCOMFORT, MEASURES, Measure, totals
 from enrima_sim.report.indicators import indicators
-from enrima_sim.report.names import CONTROLLERS, label, local_time
+from enrima_sim.report.names import CONTROLLERS, column, label, local_time
 from enrima_sim.report.page import Block, Tile, group, number, small_print, table, tiles
 
 
@@ -58,21 +59,17 @@ def zones_table(site: Site, trace: Trace) -> Block:
     """Which zone strays, and which takes the heat."""
     rows = []
     for zone in site.zones:
-        temp, low, high, heat = (
-            trace.columns.get(f"zone.{zone}.{quantity}", np.full(len(trace), np.nan))
-            for quantity in ("temp_c", "comfort_min_c", "comfort_max_c", "heat_kw")
-        )
+        room = comfort(trace, zone)
         cells = (
-            _known(np.min, temp),
-            _known(np.max, temp),
-            _known(np.sum, np.maximum(low - temp, 0.0) * trace.hours),
-            _known(np.sum, np.maximum(temp - high, 0.0) * trace.hours),
-            _known(np.sum, heat * trace.hours),
+            _known(np.min, room.temp_c),
+            _known(np.max, room.temp_c),
+            _known(np.sum, room.cold_kh),
+            _known(np.sum, room.warm_kh),
+            _known(np.sum, column(trace, f"zone.{zone}.heat_kw") * trace.hours),
         )
         rows.append([label(zone), *map(number, cells)])
     header = ("Zone", "Lowest, °C", "Highest, °C", "Too cold, K·h", "Too warm, K·h", "Heat, kWh")
-    note = "From the temperatures at the steps' ends, so the sums may differ from the totals above."
-    return group([table(header, rows), small_print(note)])
+    return table(header, rows)
 
 
 def supply(site: Site, traces: dict[str, Trace]) -> Block | None:
@@ -99,14 +96,16 @@ def supply(site: Site, traces: dict[str, Trace]) -> Block | None:
     if main.peak_import_s is not None:
         peak = [f"of {name}, from {local_time(main.peak_import_s, site.location.zone)}"]
     shares = [
-        Tile(title, _percent(share), "%", [words if share is not None else f"No {name} was made"])
+        Tile(title, "–", "", [f"No {name} was made here"])
+        if share is None
+        else Tile(title, _percent(share), "%", [words])
         for title, share, words in (
             ("Self-consumption", main.self_consumption, f"of the {name} made here stayed here"),
             ("Self-sufficiency", main.self_sufficiency, f"of the {name} needed was made here"),
         )
     ]
     note = (
-        "All that the site's equipment makes counts, also from bought fuel, as a CHP unit does. "
+        "Made on site is all that its equipment puts out, from the sun or from bought fuel. "
         "A peak is the highest mean over a step."
     )
     return group(

@@ -108,7 +108,13 @@
       const hover = { ...trace, text: words, line: { width: 0 } };
       return [{ ...area, ...outline(starts, ends, low, y) }, hover];
     }
-    if (kind === "line") return [{ ...trace, x: averaged ? starts : ends }];
+    if (kind === "line") {
+      // A value with no neighbour makes no line.
+      const alone = y.map((value, i) => value !== null && (y[i - 1] ?? y[i + 1] ?? null) === null);
+      const marker = { color: colour, size: alone.map((is) => 5 * is), opacity: 1 };
+      const dots = alone.includes(true) ? { mode: "lines+markers", marker } : {};
+      return [{ ...trace, ...dots, x: averaged ? starts : ends }];
+    }
     if (kind === "lowest" || kind === "highest") {
       const marker = { color: colour, size: 5 };
       return [{ ...trace, x: averaged ? starts : ends, mode: "markers", marker }];
@@ -204,7 +210,7 @@
         hovermode: "x unified",
         hoversubplots: "axis",
         hoverdistance: 8,
-        margin: { l: 44, r: 8, t: 0, b: 40 },
+        margin: { l: 44, r: 8, t: 0, b: 46 },
         annotations: [],
         xaxis: {
           type: "date",
@@ -212,6 +218,7 @@
           anchor: `y${panels.length > 1 ? panels.length : ""}`,
           hoverformat: name && size >= DAY ? "%a %-d %b %Y" : "%a %-d %b %Y, %H:%M",
           tickangle: 0,
+          ticklabelstandoff: 5,
           tickformatstops: [
             { dtickrange: [null, DAY * 1000 - 1], value: "%H:%M\n%a %-d %b" },
             { dtickrange: [DAY * 1000, 27 * DAY * 1000], value: "%-d %b\n%Y" },
