@@ -1,12 +1,16 @@
 """``enrima status``: ask a running daemon, through its broker, whether all is well."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
 from enrima_ctl.cli.common import add_json, print_json
+from enrima_ctl.errors import InputError
+from enrima_ctl.secrets import read_secret
 
 INSTALLED_SITE = Path("/etc/enrima/site.toml")
+INSTALLED_CREDENTIALS = Path("/etc/enrima/credentials")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +38,8 @@ def run(args: argparse.Namespace) -> int:
     if args.site or INSTALLED_SITE.exists():
         path = site_path(args.site or INSTALLED_SITE)
         site = load_site(path)
+        if args.broker is None and path.resolve() == INSTALLED_SITE.resolve():
+            _use_credentials(bool(site.mqtt.username and not site.mqtt.password_file))
         status = ask(
             Endpoint.of(site.mqtt, args.broker, path.parent), topic_prefix(site), site.name
         )
@@ -46,6 +52,17 @@ def run(args: argparse.Namespace) -> int:
     return 0 if status["ok"] else 1
 
 
+def _use_credentials(needed: bool) -> None:
+    """Log in as the service does. Its secrets go to its own broker only."""
+    if os.access(INSTALLED_CREDENTIALS, os.X_OK):
+        os.environ.setdefault("CREDENTIALS_DIRECTORY", str(INSTALLED_CREDENTIALS))
+    elif needed and os.path.lexists(INSTALLED_CREDENTIALS) and not read_secret("mqtt_password"):
+        raise InputError(
+            f"{INSTALLED_CREDENTIALS}: this user cannot read the broker's password; "
+            "run it as root, or set ENRIMA_MQTT_PASSWORD"
+        )
+
+
 def _lines(status: dict[str, Any]) -> list[str]:
     verdict = "all is well" if status["ok"] else "NOT WELL"
     shadow = ", in shadow mode" if status.get("shadow") else ""
@@ -55,9 +72,11 @@ def _lines(status: dict[str, Any]) -> list[str]:
         zones = [f"{name} {temp_c:.1f} °C" for name, temp_c in status["zone_setpoints_c"].items()]
         rows.append(("Mode", f"{status['mode']}. {status['reason']}"))
         rows.append(("Setpoint", f"{', '.join(zones)}, valid until {status['valid_until']}"))
-        if status.get("override"):
-            label = "Paused" if status.get("paused") else "Override"
-            rows.append((label, f"until {status['override']['until']}"))
+        if override := status.get("override"):
+            asked = ["a pause"] if status.get("paused") else []
+            asked += [f"{c:g} °C in {name}" for name, c in override["zone_temp_c"].items()]
+            ends = "; the first ends at" if len(asked) > 1 else " until"
+            rows.append(("Operator", f"{', '.join(asked)}{ends} {override['until']}"))
         rows += [("Assumed", sentence) for sentence in status.get("assumptions", [])]
         inputs = list(status.get("input_problems", {}).items())
         rows += [("Input", f"{name}: {why}") for name, why in inputs[:5]]

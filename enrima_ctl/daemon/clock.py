@@ -3,6 +3,8 @@
 import time
 
 JUMP_S = 10.0
+# 2020-01-01. A gateway with no battery boots in an earlier year, such as 1970 or 2000.
+_EARLIEST_S = 1_577_836_800
 
 
 class Clock:
@@ -18,6 +20,10 @@ class Clock:
     def monotonic(self) -> float:
         """Seconds that only ever count up."""
         return time.monotonic()
+
+    def is_set(self) -> bool:
+        """Whether the wall clock can be right."""
+        return self.now() >= _EARLIEST_S
 
     def jump_s(self) -> float:
         """How far the wall clock was set since the last call, or 0 if it only drifted."""

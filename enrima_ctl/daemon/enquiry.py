@@ -19,6 +19,7 @@ SILENT_S = 3 * HEARTBEAT_S
 
 class _Override(BaseModel):
     until: str
+    zone_temp_c: dict[str, float]
 
 
 class _Status(BaseModel):
@@ -56,7 +57,7 @@ def ask(endpoint: Endpoint, prefix: str, name: str) -> dict[str, Any]:
         sites = ", ".join(sorted(topic.split("/")[1] for topic in heard))
         raise InputError(f"the broker knows several sites ({sites}); give the site file of one")
     if heard:
-        return judge(*heard.values(), name, time.time())
+        return judge(heard.popitem()[1], name, time.time())
     nothing = (
         f"No daemon has reported on {topic} at {endpoint.address}, or this login cannot read it."
     )

@@ -228,13 +228,13 @@ class Link:
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
         try:
-            self._on_message(message.topic, message.payload, bool(message.retain))
+            self._on_message(message.topic, bytes(message.payload), bool(message.retain))
         except Exception:
             log.exception("A message could not be handled, and was dropped.")
 
 
 def _properties(packet: int, **values: int) -> Properties:
-    properties = Properties(packet)
+    properties = Properties(packet)  # type: ignore[no-untyped-call, unused-ignore]
     for name, value in values.items():
         setattr(properties, name, value)
     return properties

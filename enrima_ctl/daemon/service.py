@@ -37,6 +37,9 @@ TURN_S = 0.25
 RETAINED_S, BROKER_S = 0.2, 2.0
 # Past its own limit by this much, a step counts as hung; after three times as long, as stuck.
 OVERRUN_S = 10.0
+# Setpoints this close to their end were not renewed on the boundary, as they should have been.
+_RENEW_S = 120.0
+_NO_CLOCK = "The clock is not set, so no setpoints are sent; check the time service."
 
 
 @dataclass
@@ -67,6 +70,7 @@ class Daemon:
         self._bulletin = Bulletin()
         self._decision: Decision | None = None
         self._last_command: dict[str, Any] | None = None
+        self._last_cause: str | None = None
         self._seen: set[str] = set()
         self._repeat_at = 0.0
         self._open(setup)
@@ -178,6 +182,9 @@ class Daemon:
             log.info("An override or a pause has run out.")
             self.note("command", accepted=True, result="An override or a pause has run out.")
             self.due("the end of an override")
+        idle = not (self._cause or self.busy) and self._events.empty()
+        if idle and self._decision and self.clock.now() > self._decision.valid_until - _RENEW_S:
+            self.due("setpoints that are running out")
         if self._decision and time.monotonic() >= self._repeat_at:
             self._repeat_at = time.monotonic() + HEARTBEAT_S
             self._outlet.bare_numbers(self._decision)
@@ -185,6 +192,8 @@ class Daemon:
     def _advance(self) -> None:
         """Begin a step that is due, or answer for one that hangs."""
         step = self._step
+        if not self.clock.is_set():
+            return  # The schedule would be that of another hour, and long expired for a BMS.
         if step is None and self._cause:
             self._step = _Step(self._take_job(), time.monotonic())
             self._stepper.submit(self._step.job)
@@ -197,16 +206,16 @@ class Daemon:
             self._record(self._issue(failure), job)
 
     def _take_job(self) -> Job:
-        log.debug("Stepping, for %s.", self._cause)
         now, monotonic = self.clock.now(), self.clock.monotonic()
-        self._cause = self._first_step_at = None
+        self._last_cause, self._cause, self._first_step_at = self._cause, None, None
         self._seen = set(self.intake.inbox.health(now, monotonic)["fresh"])
         observation = self.intake.inbox.observation(now, monotonic)
         return Job(now, observation, self._commands.override(now, monotonic))
 
     def _decided(self, result: Decision | str) -> None:
         if self._step and not self._step.outdated:
-            self._step.answered = True
+            # Learning comes next, and gets a time limit of its own.
+            self._step.answered, self._step.began = True, time.monotonic()
             self._step.decision = self._issue(result)
 
     def _issue(self, result: Decision | str) -> Decision:
@@ -217,7 +226,8 @@ class Daemon:
             result = schedule_decision(self.setup.site, now, result, override)
         self._decision, self._repeat_at = result, time.monotonic() + HEARTBEAT_S
         self._outlet.decision(result)
-        log.info("%s%s: %s", "shadow, " * self.setup.shadow, result.mode, result.reason)
+        mode = "shadow, " * self.setup.shadow + result.mode
+        log.info("%s: %s (Decided for %s.)", mode, result.reason, self._last_cause)
         return result
 
     def _done(self, outcome: Outcome) -> None:
@@ -286,6 +296,7 @@ class Daemon:
         stored, export = self._archive.health()
         problems = [
             link.failure,
+            not self.clock.is_set() and _NO_CLOCK,
             link.refused and f"The broker's ACL refuses {_some(sorted(link.refused))}.",
             *control_problems(self._decision, override),
             inputs["stale"] and f"Stale inputs: {_some(inputs['stale'])}.",

@@ -40,6 +40,9 @@ class SimulatedClock(Clock):
     def monotonic(self) -> float:
         return self.instant_s
 
+    def is_set(self) -> bool:
+        return True
+
     def jump_s(self) -> float:
         return 0.0
 

@@ -1,7 +1,8 @@
 """The ``enrima`` command, with faults that a test switches through a JSON file.
 
 ``clock_ahead_s`` sets the wall clock; ``step`` is ``raise``, ``hang``, ``nan`` or ``freeze``;
-``solver`` is ``fail``; ``inbox`` is ``raise`` or ``hang``; ``impatient`` shortens the time-outs.
+``inbox`` is ``raise`` or ``hang``; ``impatient`` shortens the time-outs; and with ``deaf``, neither
+the scheduler nor a jump of the clock calls for a step.
 """
 
 import datetime
@@ -38,7 +39,7 @@ def main():
 
     from enrima_ctl.cli.main import main
     from enrima_ctl.control.controller import Controller
-    from enrima_ctl.daemon import link, service, timetable
+    from enrima_ctl.daemon import clock, link, service, timetable
     from enrima_ctl.feeds.inbox import Inbox
 
     time.time = lambda: real_time() + fault("clock_ahead_s")
@@ -60,6 +61,8 @@ def main():
     Controller.step, Inbox.receive = step, receive
     if fault("impatient"):
         service.OVERRUN_S, link.SILENT_S = 0.0, 1.0
+    if fault("deaf"):
+        clock.JUMP_S, timetable.Timetable.realign = float("inf"), lambda _: None
     return main(sys.argv[2:])
 
 

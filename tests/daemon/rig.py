@@ -64,7 +64,7 @@ class Building:
 
     def __init__(self, broker, login=None, tls=None):
         self.heard = []
-        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        self._client = client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         subscribed = threading.Event()
         heard = self.heard
         client.on_connect = lambda client, *_: client.subscribe("#")

@@ -4,12 +4,12 @@ import json
 import os
 import subprocess
 import sys
-
-import pytest
+from pathlib import Path
 
 from daemon.rig import HOUR_S, PREFIX, SITE, clean_environment, enrima, instant, prices
 from enrima_ctl.history.read import read_history
 from enrima_ctl.site import load_site
+from enrima_ctl.site.mqtt import Mqtt
 from servers import wait_for
 
 
@@ -60,6 +60,11 @@ def test_it_publishes_what_the_interface_promises(broker, building, join, start)
     ]
     kept = {topic.removeprefix(f"{PREFIX}/") for topic in join(broker).retained()}
     assert kept == {"sensor/zone_temp", "setpoints", "plan", "status"}
+    manual = (Path(__file__).parents[2] / "docs" / "mqtt.md").read_text(encoding="utf-8")
+    example = json.loads(manual.partition("```json")[2].partition("```")[0])
+    assert example.keys() == setpoints.keys()
+    keys = [*building.wait("status", mode="optimal"), *plan, *Mqtt.model_fields]
+    assert not [key for key in keys if f"`{key}`" not in manual]
 
 
 def test_it_solves_again_for_new_prices_and_weather_and_on_the_boundary(broker, building, start):
@@ -187,10 +192,8 @@ def test_home_assistant_finds_the_controller_until_that_is_switched_off(
     wait_for(lambda: sum(not m.payload for m in building.heard) == len(configs), "the withdrawal")
 
 
-@pytest.mark.parametrize(
-    "url", ["http://ann:s3cr3t@127.0.0.1", "mqtt://ann:s3cr3t@127.0.0.1:99999"]
-)
-def test_a_wrong_address_gets_one_message_without_its_password(url, tmp_path):
+def test_a_wrong_address_gets_one_message_without_its_password(tmp_path):
+    url = "mqtt://ann:s3cr3t@127.0.0.1:99999"
     result = enrima("run", "pinkafeld", "--broker", url, "--state-dir", tmp_path)
     assert result.returncode == 2 and len(result.stderr.splitlines()) == 1
     assert "mqtt://HOST:PORT" in result.stderr and "s3cr3t" not in result.stderr

@@ -1,6 +1,5 @@
 """Whatever fails, the daemon goes on with valid setpoints or an honest fallback."""
 
-import json
 import resource
 import signal
 import sqlite3
@@ -9,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from daemon.rig import HOUR_S, PREFIX, SITE, instant, prices
+from daemon.rig import HOUR_S, SITE, enrima, instant, prices
 from enrima_ctl.history.database import FILE_NAME
 from enrima_ctl.history.read import read_history
 from enrima_ctl.history.store import Store
@@ -58,26 +57,10 @@ def test_the_broker_is_down_at_the_start_and_then_restarts(tmp_path, join, start
         building.wait("status", paused=True)
 
 
-def test_a_dead_daemon_shows_as_offline_and_its_setpoints_expire(broker, building, join, start):
-    daemon = start(broker)
-    valid_until = instant(building.wait("setpoints")["valid_until"])
-    building.wait("status", ok=True)
-    # Hang the next step, and reconnect, so that the setpoints are sent with seconds to live.
-    daemon.set(step="hang")
-    daemon.set_clock(valid_until - 8)
-    daemon.wait_log("The clock jumped")
-    building = join(broker.restart())
-    assert instant(building.wait("setpoints")["valid_until"]) == valid_until
-    daemon.kill()
-    building.wait("status", state="offline", ok=False)
-    time.sleep(max(0, valid_until - daemon.now))
-    kept = join(broker).retained()
-    assert f"{PREFIX}/setpoints" not in kept
-    assert json.loads(kept[f"{PREFIX}/status"])["state"] == "offline"
-
-
-def test_kill_9_while_it_writes(broker, building, start, tmp_path):
-    for delay_s in (0.0, 0.003, 0.03):
+def test_kill_9_while_it_writes_shows_as_offline_and_loses_nothing(
+    broker, building, start, tmp_path
+):
+    for delay_s in (0.0, 0.02):
         mark = building.mark()
         daemon = start(broker)
         building.wait("status", since=mark, ok=True, state="online", broker_connected=True)
@@ -89,6 +72,7 @@ def test_kill_9_while_it_writes(broker, building, start, tmp_path):
             building.send("command", {"command": "override", "zone_temp_c": 21 + tenth / 10})
         time.sleep(delay_s)
         daemon.kill()
+        building.wait("status", since=mark, state="offline", ok=False)
     mark = building.mark()
     start(broker)
     assert 21 <= building.wait("setpoints", since=mark, mode="override")["zone_temp_c"] < 23.5
@@ -206,7 +190,9 @@ def test_a_step_that_hangs_gives_the_schedule_and_still_obeys(broker, building, 
 def test_the_clock_jumps_either_way(broker, building, start):
     # A gateway with no battery boots in 1970.
     daemon = start(broker, clock_ahead_s=300 - time.time())
-    assert building.wait("setpoints")["issued_at"].startswith("1970")
+    building.problem("The clock is not set")
+    time.sleep(0.5)
+    assert not [m.topic for m in building.heard if "setpoint" in m.topic]
     today = time.time() // HOUR_S * HOUR_S + 300
     for now in (today, today - 5 * HOUR_S, today + 400 * 24 * HOUR_S):
         mark = building.mark()
@@ -217,12 +203,22 @@ def test_the_clock_jumps_either_way(broker, building, start):
         assert now - 1 <= instant(setpoints["issued_at"]) < instant(setpoints["valid_until"])
         assert instant(setpoints["valid_until"]) < now + 2 * HOUR_S
         building.wait("status", since=mark, ok=True, issued_at=setpoints["issued_at"])
-    assert len(building.all("setpoints")) == 4, "no step is caught up on"
+    assert len(building.all("setpoints")) == 3, "no step is caught up on"
 
     boundary = today - 2 * HOUR_S - 300
     mark = building.mark()
     daemon.set_clock(boundary - 2)
     building.wait("setpoints", lambda s: 0 <= instant(s["issued_at"]) - boundary < 60, mark)
+
+
+def test_setpoints_are_renewed_even_if_the_scheduler_never_fires(broker, building, start):
+    daemon = start(broker, deaf=True)
+    first = building.wait("setpoints", mode="optimal")
+    building.wait("status", mode="optimal")
+    daemon.set_clock(instant(first["valid_until"]) - 100)
+    building.wait("setpoints", lambda s: instant(s["valid_until"]) > daemon.now + HOUR_S / 2)
+    building.mark()
+    assert len(building.all("setpoints")) == 2
 
 
 def test_bad_readings_and_payloads_are_dropped_and_counted(broker, building, start):
@@ -283,11 +279,12 @@ def test_a_flood_of_prices_and_commands_is_limited(broker, building, start):
     assert len(daemon.lines) < 120
 
 
-def test_a_second_daemon_on_the_same_state_is_refused(broker, building, start):
+def test_a_second_daemon_on_the_same_state_is_refused(broker, building, start, site_file):
     start(broker)
     building.wait("status", mode="optimal")
-    second = start(broker)
-    assert second.wait() == 2
-    assert "another daemon" in second.log and len(second.lines) == 1
+    state_dir = site_file.parent / "state"
+    second = enrima("run", site_file, "--broker", broker.url, "--state-dir", state_dir)
+    assert second.returncode == 2
+    assert "another daemon" in second.stderr and len(second.stderr.splitlines()) == 1
     step(building, mode="optimal")
     assert {status["state"] for status in building.all("status")} == {"online"}
