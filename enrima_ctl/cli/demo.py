@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     add_site(parser, default="pinkafeld")
     add = parser.add_argument
-    add("--days", metavar="N", type=number_in(1, 3660, int), default=1, help="(default: 1)")
+    add("--days", metavar="N", type=number_in(1, 366, int), default=1, help="(default: 1)")
     add("--seed", type=number_in(0, 2**32, int), default=0, help="of sensor and forecast errors")
     add(
         "--broker",

@@ -33,8 +33,9 @@ from enrima_ctl.series import iso
 log = logging.getLogger(__name__)
 
 TURN_S = 0.25
-# The first step waits this long for retained inputs once subscribed, or this long for a broker.
-RETAINED_S, BROKER_S = 0.2, 2.0
+# The first step waits: for a broker that has not answered; then for its retained messages; and
+# longer if an input that the site expects is not among them.
+BROKER_S, RETAINED_S, MISSING_S = 5.0, 0.2, 1.5
 # Past its own limit by this much, a step counts as hung; after three times as long, as stuck.
 OVERRUN_S = 10.0
 # Setpoints this close to their end were not renewed on the boundary, as they should have been.
@@ -82,8 +83,9 @@ class Daemon:
         site, now, monotonic = setup.site, self.clock.now(), self.clock.monotonic()
         self.setup = setup
         self._step: _Step | None = None
-        self._cause: str | None = None
-        self._first_step_at: float | None = time.monotonic() + (0.0 if intake else BROKER_S)
+        self._cause: str | None = "the reload" if intake else None
+        self._waiting_since: float | None = None if intake else time.monotonic()
+        self._greeted = False
         self._archive = archive = Archive(setup.state_dir, site, documents)
         self._commands = Commands(site)
         archive.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
@@ -155,7 +157,7 @@ class Daemon:
     def turn(self) -> None:
         """Wait a moment for an event, and do whatever is due."""
         with suppress(Empty):
-            self._events.get(timeout=TURN_S if self._first_step_at is None else 0.05)()
+            self._events.get(timeout=TURN_S if self._waiting_since is None else 0.05)()
         self._watch_the_time()
         self._advance()
         status = self._report()
@@ -169,14 +171,19 @@ class Daemon:
         limit_s = times * (self.setup.site.control.solve_limit_s + OVERRUN_S)
         return self._step is not None and time.monotonic() - self._step.began > limit_s
 
+    def _first_wait_s(self) -> float:
+        if not self._greeted:
+            return 0.0 if self.intake.link.failure else BROKER_S
+        return MISSING_S if self.status.get("stale", True) else RETAINED_S
+
     def _watch_the_time(self) -> None:
         if jump_s := self.clock.jump_s():
             log.warning("The clock jumped by %+.0f s.", jump_s)
             self.note("clock_jump", by_s=round(jump_s))
             self._timetable.realign()
             self.due("the clock's jump")
-        if self._first_step_at is not None and time.monotonic() >= self._first_step_at:
-            self._first_step_at = None
+        if self._waiting_since and time.monotonic() >= self._waiting_since + self._first_wait_s():
+            self._waiting_since = None
             self.due("the start")
         if self._commands.expire(self.clock.now(), self.clock.monotonic()):
             log.info("An override or a pause has run out.")
@@ -207,7 +214,7 @@ class Daemon:
 
     def _take_job(self) -> Job:
         now, monotonic = self.clock.now(), self.clock.monotonic()
-        self._last_cause, self._cause, self._first_step_at = self._cause, None, None
+        self._last_cause, self._cause, self._waiting_since = self._cause, None, None
         self._seen = set(self.intake.inbox.health(now, monotonic)["fresh"])
         observation = self.intake.inbox.observation(now, monotonic)
         return Job(now, observation, self._commands.override(now, monotonic))
@@ -256,8 +263,8 @@ class Daemon:
         """Tell a broker all that it may have missed or forgotten."""
         if self.intake.link.ready.is_set():
             log.info("Connected to %s.", self.setup.endpoint.address)
-            if self._first_step_at is not None:
-                self._first_step_at = time.monotonic() + RETAINED_S
+            if self._waiting_since is not None:
+                self._waiting_since, self._greeted = time.monotonic(), True
             if self._decision:
                 self._outlet.decision(self._decision)
             self._bulletin.repeat()
