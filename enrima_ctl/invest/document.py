@@ -48,6 +48,7 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
             "now": [action for action in actions if action["year"] == 1],
             "later": [action for action in actions if action["year"] > 1],
             "expected_bought": _expected_bought(actions),
+            "expected_tariff_years": _tariff_years(model, best.outcome),
         },
         "futures": _futures(study),
         "front": [_point(model, found) for found in advice.front],
@@ -128,7 +129,7 @@ def _expected_bought(actions: list[Document]) -> Document:
         if action["action"] == "buy":
             entry = bought.setdefault(action["name"], {"size": 0, "size_unit": action["size_unit"]})
             entry["size"] += action["probability"] * action["size"]
-    return bought
+    return dict(sorted(bought.items()))
 
 
 def _futures(study: Study) -> list[Document]:
@@ -157,7 +158,18 @@ def _point(model: Model, found: Found) -> Document:
         "gap": found.gap,
         "now": [action for action in actions if action["year"] == 1],
         "expected_bought": _expected_bought(actions),
+        "expected_tariff_years": _tariff_years(model, found.outcome),
     }
+
+
+def _tariff_years(model: Model, outcome: Outcome) -> dict[str, float]:
+    """The years spent on each tariff other than the present ones."""
+    study, years = model.study, dict[str, float]()
+    for node, mode in zip(study.nodes, model.stock.mode_of(outcome.plan), strict=True):
+        for contract in study.modes[mode].contracts:
+            if contract.name in study.table.tariffs:
+                years[contract.name] = years.get(contract.name, 0.0) + node.probability
+    return years
 
 
 def _notes(advice: Advice, do_nothing: Document) -> list[str]:

@@ -50,6 +50,8 @@ class Books:
             if item is None:
                 continue
             output_kw = flows[layout.output[name]]
+            running_eur_kwh = item.running_cost_eur_kwh * self.study.index(node, "upkeep", name)
+            add("running_eur", name, hours @ output_kw * running_eur_kwh)
             if isinstance(item, Storage):
                 output_kw = np.maximum(output_kw - flows[layout.charge[name]], 0)
             else:
@@ -125,12 +127,13 @@ def _levelised(books: Books) -> dict[str, float]:
         if not isinstance(offer, Candidate) or (kwh := books.present("output_kwh", name)) < 1e-3:
             continue
         item = offer.equipment
-        eur = sum(books.present(account, name) for account in ("investment", "upkeep", "residual"))
+        accounts = "investment", "upkeep", "residual", "running_eur"
+        eur = sum(books.present(account, name) for account in accounts)
         if not isinstance(item, Solar | Storage):
             paid = books.present("bought_eur", item.input), books.present("bought_kwh", item.input)
             price_eur_kwh = _ratio(*paid)
             if price_eur_kwh is None:
                 continue
             eur += price_eur_kwh * books.present("drawn_kwh", name)
-        costs[name] = eur / kwh + item.running_cost_eur_kwh
+        costs[name] = eur / kwh
     return costs

@@ -14,6 +14,7 @@ from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Mode, Study
 from enrima_ctl.invest.tree import Node
 from enrima_ctl.series import Array
 from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage
+from enrima_ctl.site.invest import Driven
 from enrima_ctl.site.invest_options import Measure, in_year
 
 
@@ -119,7 +120,7 @@ class Layout:
 
     def price_eur_kwh(self, node: Node, contract: Contract) -> Array:
         """A contract's hourly price at a node."""
-        key: Any = "sale_prices" if contract.sells else "prices"
+        key: Driven = "sale_prices" if contract.sells else "prices"
         index = self.study.index(node, key, contract.carrier) if contract.indexed else 1.0
         price = contract.price_eur_kwh * index
         if contract.sells and self.study.site.carriers[contract.carrier].metering == "single":
@@ -148,7 +149,8 @@ class Layout:
         for technology in study.technologies:
             if technology.equipment is not None:
                 running_eur_kwh = technology.equipment.running_cost_eur_kwh
-                rows[COST, self.output[technology.name]] = hours * running_eur_kwh
+                index = study.index(node, "upkeep", technology.name)
+                rows[COST, self.output[technology.name]] = hours * running_eur_kwh * index
         for columns in self.unserved.values():
             rows[COST, columns] = hours * (study.table.unserved_eur_kwh or 0.0)
         return rows

@@ -1,5 +1,6 @@
 """The advice as one HTML page."""
 
+import re
 from collections import defaultdict
 
 from enrima_ctl.invest import wording
@@ -7,6 +8,7 @@ from enrima_ctl.invest.wording import Document, Rows
 from enrima_sim.report import page as html
 from enrima_sim.report.page import COLOURS, Block, Remark, Tile
 
+_THOUSANDS = re.compile(r"(?<=\d),(?=\d{3})")
 _SIDES = (("do_nothing", "Do nothing", COLOURS[1]), ("invest", "Invest", COLOURS[0]))
 
 
@@ -58,7 +60,8 @@ def _tile(label: str, unit: str, before: float, after: float) -> Tile:
 
 
 def _table(rows: Rows, if_empty: str = "", text_columns: int = 1) -> Block:
-    return html.table(rows[0], rows[1:], text_columns) if rows[1:] else html.paragraph(if_empty)
+    body = [[_THOUSANDS.sub("\u202f", cell) for cell in row] for row in rows[1:]]
+    return html.table(rows[0], body, text_columns) if body else html.paragraph(if_empty)
 
 
 def _later(result: Document) -> list[Block]:
@@ -96,7 +99,8 @@ def _spread(result: Document) -> Block:
         lines.append(
             {
                 "type": "scatter",
-                "mode": "lines",
+                "mode": "lines+markers",
+                "marker": {"size": 4},
                 "name": name,
                 "line": {"shape": "hv", "color": colour},
                 "x": [scenario["cost_eur"] / 1000 for scenario in scenarios],

@@ -140,7 +140,8 @@ class Stock:
         for cohort in cohorts:
             left = math.prod(1 - in_year(asset.ageing_per_year, age) for age in range(cohort.age))
             working.append((cohort.column, left))
-            self._book(node, name, "upkeep", cohort.column, asset.maintenance_eur_year)
+            upkeep_eur = asset.maintenance_eur_year * self.study.index(node, "upkeep", name)
+            self._book(node, name, "upkeep", cohort.column, upkeep_eur)
             table = self.study.table
             if table.residual_value and node.year == table.years and asset.lifetime_years:
                 life_left = 1 - (cohort.age + 1) / asset.lifetime_years
@@ -179,12 +180,13 @@ class Stock:
         asset = technology.asset
         removal_eur = asset.removal_eur
         timing_matters = len(removal_eur) > 1 or self.study.table.budget_eur_year is not None
+        wears = any(asset.ageing_per_year) or (asset.lifetime_years or INF) < self.study.table.years
         return not isinstance(asset, Package) and bool(
             asset.maintenance_eur_year
             or asset.space_m2
             or min(removal_eur) < 0
             or (any(removal_eur) and timing_matters)
-            or (isinstance(asset, Offer) and any(asset.ageing_per_year))
+            or (isinstance(asset, Offer) and wears)  # To make room for a new one.
         )
 
     def _buy(self, node: Node, technology: Technology, offer: Offer) -> Cohort:
@@ -250,7 +252,7 @@ class Stock:
                 for technology in technologies
                 for cohort in self._cohorts[node.index, technology.name]
             ]
-            self.program.row(taken, -INF, area_m2)
+            self.program.row(taken, -INF, in_year(area_m2, node.year - 1))
 
 
 def _most_units(technology: Technology) -> float:

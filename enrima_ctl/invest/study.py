@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from enrima_ctl.invest.year import SiteYear
 from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.series import Array
 from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage, Vehicle
-from enrima_ctl.site.invest import Invest
+from enrima_ctl.site.invest import Driven, Invest
 from enrima_ctl.site.invest_options import MAX_YEARS, Asset, Existing, Measure, Package, Tariff
 from enrima_ctl.site.model import Site
 
@@ -108,9 +107,7 @@ class Study:
         rate = 1 + self.table.discount_rate
         return np.array([[rate ** (1 - node.year), 1.0, 1.0] for node in self.nodes])
 
-    def index(
-        self, node: Node, key: Literal["prices", "sale_prices", "demands", "co2", "costs"], of: str
-    ) -> float:
+    def index(self, node: Node, key: Driven, of: str) -> float:
         """The product of the trends that drive a quantity."""
         trends = self.table.trends.items()
         return math.prod(node.trends[name] for name, trend in trends if of in getattr(trend, key))
@@ -151,8 +148,23 @@ def build_study(site: Site, years: Mapping[str | None, SiteYear]) -> Study:
     ]
     if plain:
         notes.append(f"Minimum loads and part-load curves are left out: {', '.join(plain)}.")
+    notes += [
+        f"Behind its single meter, {name} is taken to sell for no more than it costs to buy."
+        for name, carrier in site.carriers.items()
+        if carrier.metering == "single" and _sale_can_beat_purchase(name, modes)
+    ]
     tax = days.mean(year.profile(site.control.co2_tax_eur_kg))
     return Study(site, table, build_tree(table), technologies, modes, days, year.months, tax, notes)
+
+
+def _sale_can_beat_purchase(carrier: str, modes: list[Mode]) -> bool:
+    for mode in modes:
+        price = {
+            c.sells: c.price_eur_kwh for c in mode.contracts if c.carrier == carrier and c.max_kw
+        }
+        if len(price) == 2 and (price[True] > price[False]).any():
+            return True
+    return False
 
 
 def _technologies(site: Site, table: Invest) -> list[Technology]:

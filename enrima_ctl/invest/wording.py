@@ -72,7 +72,9 @@ def _size(size: float, unit: str) -> str:
 
 def _contract(action: Document) -> str:
     verb = "sell" if action["trade"] == "sale" else "buy"
-    return f"{verb} {action['carrier']} on the tariff {action['name']}"
+    if action["name"] == "current":
+        return f"go back to today's tariff to {verb} {action['carrier']}"
+    return f"sign the tariff {action['name']} to {verb} {action['carrier']}"
 
 
 def now_rows(result: Document) -> Rows:
@@ -157,11 +159,14 @@ def spread_rows(result: Document) -> Rows:
 
 def front_rows(result: Document) -> Rows:
     """The front of cost against CO₂. The first row is the header."""
-    rows = [["Bought over the years, on average", "Cost, k€", "CO₂, t", "Gap"]]
+    rows = [["Front: bought, on average over futures", "Cost, k€", "CO₂, t", "Gap"]]
     for point in result["front"]:
-        bought = (
+        bought = [
             name + _size(e["size"], e["size_unit"]) for name, e in point["expected_bought"].items()
-        )
+        ]
+        bought += [
+            f"{name} for {n:.2g} years" for name, n in point["expected_tariff_years"].items()
+        ]
         totals = (figure(point[key] / 1000) for key in ("expected_cost_eur", "expected_co2_kg"))
         rows.append([", ".join(bought) or "nothing", *totals, f"{point['gap']:.1%}"])
     return rows

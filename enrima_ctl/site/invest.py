@@ -1,6 +1,6 @@
 """The investment study."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -18,6 +18,7 @@ from enrima_ctl.site.schedule import Profile
 
 MAX_NODES = 2000
 Objective = Literal["cost", "co2", "primary_energy"]
+Driven = Literal["prices", "sale_prices", "demands", "co2", "costs", "upkeep"]
 
 
 class Trend(Table):
@@ -37,13 +38,15 @@ class Trend(Table):
     """Carriers whose emission factor follows it."""
     costs: tuple[Name, ...] = ()
     """Candidates, measures, packages and existing equipment whose price follows it."""
+    upkeep: tuple[Name, ...] = ()
+    """The same kinds of thing, whose maintenance and running cost follow it."""
     correlation: dict[Name, Annotated[float, Field(ge=-1, le=1)]] = Field(default_factory=dict)
     """With other trends, by name. Give each pair once."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.prices or self.sale_prices or self.demands or self.co2 or self.costs):
-            raise ValueError("drives nothing; add prices, sale_prices, demands, co2 or costs")
+        if not any(getattr(self, key) for key in get_args(Driven)):
+            raise ValueError(f"drives nothing; add one of {', '.join(get_args(Driven))}")
         return self
 
 
@@ -123,8 +126,8 @@ class Invest(Table):
     """Sun on the horizontal, without a weather file. By default 45% of that above the air."""
     budget_eur_year: Yearly | None = None
     """The limit on net spending for installing, renewing and removing, or a list by year."""
-    space_m2: dict[Name, NonNegative] = Field(default_factory=dict)
-    """Areas that several things compete for, such as a roof."""
+    space_m2: dict[Name, Yearly] = Field(default_factory=dict)
+    """Areas that several things compete for, such as a roof; each may be a list by year."""
     max_co2_kg_year: Yearly | None = None
     """The limit on CO₂ from operation in every future, or a list by year."""
     min_efficiency: Yearly | None = None

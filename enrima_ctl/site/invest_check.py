@@ -74,6 +74,7 @@ def _check_names(site: Site) -> None:
     for name, trend in study.trends.items():
         for key in ("prices", "sale_prices", "demands", "co2"):
             _require(f"trends.{name}.{key}", getattr(trend, key), site.carriers, "carrier")
-        _require(f"trends.{name}.costs", trend.costs, things, "candidate")
+        for key in ("costs", "upkeep"):
+            _require(f"trends.{name}.{key}", getattr(trend, key), things, "candidate")
         others = [other for other in study.trends if other != name]
         _require(f"trends.{name}.correlation", trend.correlation, others, "other trend")

@@ -88,6 +88,29 @@ def test_a_worn_unit_is_removed_and_bought_again():
     assert cost(result) == approx(700 + 50 + 1000 + 4 * 10)
 
 
+def test_a_unit_goes_early_to_make_room_while_a_grant_lasts():
+    # The first stove would last years 1 and 2. Only in year 2 does another cost under 876 €.
+    offer = stove(cost_eur=1000, lifetime_years=2, subsidy_eur=[900, 900, 0])
+    result = solved(years=3, candidates={"s": offer})
+    assert [step[::2] for step in steps(result)] == [(1, "buy", 1), (2, "remove", 1), (2, "buy", 1)]
+    assert cost(result) == approx(200)
+
+
+def test_upkeep_follows_its_trend():
+    # Maintenance and running cost 300 + 438 € in year 1, and half as much again in year 2.
+    site = {"equipment": {"old": STOVE | {"running_cost_eur_kwh": 0.05}}}
+    study = {"years": 2, "trends": {"wages": {"growth": 0.5, "upkeep": ["old"]}}}
+    result = solved(site, **study, existing={"old": {"maintenance_eur_year": 300}})
+    assert steps(result) == [(2, "all", "remove", "old", 1)]
+    assert (result["do_nothing"]["expected_cost_eur"], cost(result)) == approx((1845, 738 + 876))
+
+
+def test_space_can_come_free_later():
+    offer = stove(cost_eur=500, space_m2={"cellar": 10})
+    result = solved(years=2, candidates={"s": offer}, space_m2={"cellar": [5, 10]})
+    assert steps(result) == [(2, "all", "buy", "s", 1)]
+
+
 @pytest.mark.parametrize(
     ("renewal_eur", "action", "eur"), [(800, "renew", 800), (900, "remove", 876)]
 )
@@ -111,6 +134,7 @@ def test_each_future_signs_its_own_tariff():
     result = solved(**TWO_FUTURES, tariffs={"fixed": fixed})
     assert steps(result) == [(2, "2", "sign", "fixed", 1)]
     assert cost(result) == approx(876 + (438 + 983.6) / 2)
+    assert result["invest"]["expected_tariff_years"] == approx({"fixed": 0.5})
 
 
 def test_one_tariff_holds_for_all_hours_and_a_store_can_tip_the_choice():
@@ -238,7 +262,9 @@ def test_only_a_separate_meter_sells_while_the_site_buys(metering, eur):
         "carriers": {"electricity": power},
         "equipment": {"g": STOVE | {"output": "electricity"}},
     }
-    assert cost(solved(site)) == approx(eur, abs=1e-6)
+    result = solved(site)
+    assert cost(result) == approx(eur, abs=1e-6)
+    assert any("single meter" in note for note in result["notes"]) == (metering == "single")
 
 
 GROWING = {"years": 2, "trends": {"use": {"growth": 0.5, "demands": ["heat"]}}}

@@ -56,7 +56,7 @@ def random_site(seed, **more):
         "space_m2": {"roof": 70},
         "trends": {
             "power": {"growth": 0.05, "volatility": 0.2, "prices": ["electricity"]},
-            "gas": {"volatility": 0.2, "prices": ["gas"], "costs": ["pv"]},
+            "gas": {"volatility": 0.2, "prices": ["gas"], "costs": ["pv"], "upkeep": ["boiler"]},
             "use": {
                 "growth": 0.03,
                 "volatility": 0.02,

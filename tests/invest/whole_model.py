@@ -88,7 +88,8 @@ class WholeModel:
             parts["embodied"].append(x[0] * (asset.embodied_co2_kg * share))
         units = h.qsum([self.zero, *x.values()])
         h.addConstr(units <= most)  # 8
-        parts["cost"].append(units * asset.maintenance_eur_year)  # 33
+        upkeep_eur = asset.maintenance_eur_year * self.trend(node, "upkeep", name)
+        parts["cost"].append(units * upkeep_eur)  # 33
         for space, area_m2 in asset.space_m2.items():
             parts[space].append(units * area_m2)
         left = {age: math.prod(1 - at(asset.ageing_per_year, a) for a in range(age)) for age in x}
@@ -125,7 +126,8 @@ class WholeModel:
                 if item is None:
                     continue
                 out = h.addVariable()
-                parts["cost"].append(out * (weight * item.running_cost_eur_kwh))  # 39, 40
+                running_eur = item.running_cost_eur_kwh * self.trend(node, "upkeep", name)
+                parts["cost"].append(out * (weight * running_eur))  # 39, 40
                 if isinstance(item, Storage):  # 10, 11, 15-18
                     into, now = h.addVariable(), level[name][t]
                     kept = now * (1 - item.loss_per_h) + into * item.charge_efficiency
@@ -190,7 +192,7 @@ class WholeModel:
             least = at(table.min_efficiency, age) * (1 - 2e-6)
             h.addConstr(totals["useful"] - totals["primary_energy"] * least >= 0)
         for space, area_m2 in table.space_m2.items():
-            h.addConstr(h.qsum(self.parts[space]) <= area_m2)
+            h.addConstr(h.qsum(self.parts[space]) <= at(area_m2, age))
 
     def of(self, node, metric):
         totals = self.totals[node.index]
