@@ -231,8 +231,8 @@ def _doubt(log: ZoneLog, split: int, covariance: Array) -> str | None:
     swing_k = float(np.nanstd(log.air_c[:split]))
     if swing_k < _LEAST_SWING_K:
         return (
-            f"the zone's temperature hardly moves (by {swing_k:.2f} K), so its heat storage does not "
-            "show; log a week with a night setback of 3 K or more"
+            f"the zone's temperature hardly moves (by {swing_k:.2f} K), so its heat storage does "
+            "not show; log a week with a night setback of 3 K or more"
         )
     if np.nanstd(log.heat_kw[:split]) <= 0.02 * np.nanmax(np.abs(log.heat_kw[:split])):
         return (
@@ -241,5 +241,8 @@ def _doubt(log: ZoneLog, split: int, covariance: Array) -> str | None:
     # The capacities' logarithms are the size plus their own departures.
     spread = min(covariance[0, 0] + 2 * covariance[0, k] + covariance[k, k] for k in (1, 2)) ** 0.5
     if spread > 0.5:
-        return f"the heat capacity stays uncertain by a factor of {np.exp(spread):.1f}; log for longer, with a night setback"
+        return (
+            f"the heat capacity stays uncertain by a factor of {np.exp(spread):.1f}; log for "
+            "longer, with a night setback"
+        )
     return None

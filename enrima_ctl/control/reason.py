@@ -36,15 +36,11 @@ def _zone_story(
     if air_c < floor_c - _NOTABLE_K:
         at_limit = not is_heating(site, name, row[key + "spare_heat_kw"])
         limit = "the radiator's output" if at_limit else "the supply of heat, or its price,"
-        return (
-            0,
-            f"heating towards {floor_c:g} °C, but {limit} allows only {air_c:.1f} °C by {_clock(site, plan, 1)}",
-        )
+        reached = f"{air_c:.1f} °C by {_clock(site, plan, 1)}"
+        return 0, f"heating towards {floor_c:g} °C, but {limit} allows only {reached}"
     if site.control.strategy != "opt":
-        return (
-            3,
-            f"holding {zone.zone_temp_c:g} °C, as the {site.control.strategy.upper()} strategy asks",
-        )
+        strategy = site.control.strategy.upper()
+        return 3, f"holding {zone.zone_temp_c:g} °C, as the {strategy} strategy asks"
     if heating and air_c > floor_c + _NOTABLE_K:
         return 1, _preheating(site, plan, name)
     if is_cooling(site, name, row[key + "removed_kw"]):
@@ -79,10 +75,12 @@ def _preheating(site: Site, plan: Trace, name: str) -> str:
         assert price is not None
         if price[k] > price[k - 1] + 0.01 and heat_kw[k] < 0.9 * heat_kw[k - 1]:
             change = f"{carrier} goes from {price[k - 1]:.2f} to {price[k]:.2f} €/kWh"
-            return f"preheating to {air_c[:k].max():.1f} °C until {_clock(site, plan, k)}, when {change}"
+            until = _clock(site, plan, k)
+            return f"preheating to {air_c[:k].max():.1f} °C until {until}, when {change}"
     if floor_c.max() > floor_c[0]:
         k = int((floor_c > floor_c[0]).argmax())
-        return f"preheating to {air_c[0]:.1f} °C, so as to have {floor_c[k]:g} °C at {_clock(site, plan, k + 1)}"
+        goal = f"{floor_c[k]:g} °C at {_clock(site, plan, k + 1)}"
+        return f"preheating to {air_c[0]:.1f} °C, so as to have {goal}"
     return f"preheating to {air_c[0]:.1f} °C, since heat is cheaper now than later"
 
 

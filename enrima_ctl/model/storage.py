@@ -33,7 +33,7 @@ class StorageModel(Component):
         )
         program.cost_eur += spec.running_cost_eur_kwh * discharge_kw * hours
         program.penalise(_RELUCTANCE_EUR_KWH * (charge_kw + discharge_kw))
-        # Over a long horizon this outweighs any price, yet an unserved load outweighs an hour of it.
+        # Over many hours this outweighs any price, yet an unserved load outweighs an hour of it.
         program.penalise(LAST_RESORT_EUR_KWH / 100 * self._shortfall.symbol)
         program.penalty_eur += (LAST_RESORT_EUR_KWH / 5) * self._shortfall.symbol[-1]
         program.outputs[f"equipment.{name}.power_kw"] = charge_kw - discharge_kw

@@ -37,7 +37,7 @@ class VehicleModel(Component):
         floor_kwh = target_kwh - rate_kw * outlook[self._key + "hours_left"]
         due = outlook[self._key + "departs"] > 0
         due[-1] |= plugged[-1] > 0
-        # Charge past the target would never come back, so it is not bought even at a negative price.
+        # Charge past the target never comes back, so it is not bought even at a negative price.
         came_kwh = np.where(
             np.cumsum(arrives) > 0, spec.arrival_level * spec.capacity_kwh, start_kwh
         )

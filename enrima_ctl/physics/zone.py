@@ -38,7 +38,7 @@ class Drivers(NamedTuple):
 
 
 class Step(NamedTuple):
-    """An implicit Euler step, solved. Each node ends at its free temperature plus heat times gain."""
+    """An implicit Euler step. Each node ends at its free temperature plus heat times gain."""
 
     air_free_c: Value
     mass_free_c: Value

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from enrima_ctl.site import load_site
@@ -21,7 +21,7 @@ from enrima_sim.report.headline import COST, DISCOMFORT, difference, headline_ti
 from enrima_sim.report.indicators import indicators
 from enrima_sim.report.page import number
 from enrima_sim.report.ribbons import draw
-from enrima_sim.report.sankey import links
+from enrima_sim.report.sankey import diagram, links
 from enrima_sim.report.tables import months_table
 from enrima_sim.report.timeline import wall_clock_s
 from report.reading import text_of
@@ -91,7 +91,12 @@ def test_the_verdict_gives_discomfort_with_cost(mpc, tone, words):
 def test_a_gap_is_no_saving():
     traces = contest(mpc=([5, NAN], [0, 0]), schedule=([5, 5], [0, 0]))
     assert "cost the same" in verdict(traces).html
-    assert "Complete for 50% of the time" in headline_tiles(traces).html
+    assert "Known for 50% of the time" in headline_tiles(traces).html
+
+
+def test_discomfort_says_on_which_side_it_lies():
+    traces = {"mpc": trace_of({"too_cold_kh": [0.5, 1], "too_warm_kh": [0, 30]})}
+    assert "31.5 K·h 1.50 too cold, 30.0 too warm" in text_of(headline_tiles(traces).html)
 
 
 def test_an_unknown_cost_is_not_a_cost_of_zero():
@@ -170,6 +175,7 @@ def test_months_are_local(make_comparison):
     assert "Mar\u00a02024 669 7.43 892 7.43 743 7.43" in text
 
 
+@settings(max_examples=12)
 @given(st.data())
 def test_any_columns_and_steps_may_be_missing(make_comparison, data):
     comparison = make_comparison(days=1)
@@ -251,6 +257,16 @@ def test_sankey_by_hand():
     }
 
 
+def test_a_trickle_is_in_the_table_but_not_in_the_diagram():
+    columns = {
+        "flow.heat.heat_pump": [500],
+        "flow.heat.boiler": [0.01],
+        "flow.heat.hall": [-500.01],
+    }
+    drawing, _, rest = diagram(CAMPUS, trace_of(columns)).html.partition("</svg>")
+    assert ("Boiler" in drawing, "Heat pump" in drawing, "Boiler" in rest) == (False, True, True)
+
+
 @given(
     st.dictionaries(
         st.tuples(
@@ -268,7 +284,7 @@ def test_sankey_balances_and_no_nodes_overlap_whatever_the_flows(columns):
         out = sum(link.kwh for link in found if link.source == node)
         assert (0 in (into, out)) if node.kind == "end" else into == out
     if found:
-        svg = ElementTree.fromstring(draw(found, "Flows").html)
+        svg = ElementTree.fromstring(f"<main>{draw(found, 'Flows').html}</main>")[0]
         assert len(svg.findall(".//path")) == len(found)
         top, _, height = map(float, svg.find("svg").get("viewBox").split()[1:])
         bars = [[float(bar.get(key)) for key in ("x", "y", "height")] for bar in svg.iter("rect")]

@@ -154,8 +154,8 @@ def _workings(site: Site, traces: dict[str, Trace]) -> list[Block]:
     )
     if temperature:
         how = (
-            "Drag across a plot to zoom them all. Click a name above it to show or hide a curve. "
-            f"Dots mark more than {plots.MARKED_BREACH_K:g} K outside the band, at any zoom."
+            "The buttons, or a drag with the mouse, zoom all plots. Press a name to show or hide its "
+            f"curve. Dots mark more than {plots.MARKED_BREACH_K:g} K outside the band, at any zoom."
         )
         by_zone = details("Zone by zone", tables.zones_table(site, trace))
         temperature = group([temperature, small_print(how), by_zone])

@@ -84,10 +84,13 @@ def headline_tiles(traces: dict[str, Trace]) -> Block:
             if found := difference(measure, sums[ours], sums.get(name)):
                 link = "as" if found.tone == "plain" else "than"
                 remarks.append(Remark(found.text, found.tone, f"{link} {words}"))
+        if measure is DISCOMFORT and (sums[ours] or 0.0) >= COMFORT_SLACK_KH:
+            cold, warm = (measure.show(traces[ours].totals()[side]) for side in measure.columns)
+            remarks.append(f"{cold} too cold, {warm} too warm")
         if sums[ours] is None:
             remarks.append("Not recorded")
         elif (share := _known_share(measure, traces[ours])) < 0.995:
-            remarks.append(f"Complete for {share:.0%} of the time")
+            remarks.append(f"Known for {share:.0%} of the time")
         made.append(Tile(measure.label, measure.show(sums[ours]), measure.unit, remarks))
     return tiles(made)
 

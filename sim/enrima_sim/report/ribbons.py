@@ -77,10 +77,11 @@ def draw(links: Sequence[Link], description: str) -> Block:
         for link, route in zip(links, routes, strict=True)
     ]
     shapes += [_bar(slot, slot.node, x[slot], scale) for slot in slots if slot.node]
+    hint = '<p class="small narrow">Scroll sideways for the rest.</p>' if len(columns) > 3 else ""
     return Block(
         f'<div class="scroll"><svg class="sankey" role="img" aria-label="{escape(description)}" '
         f'style="min-width:{0.78 * width:.0f}px;max-width:{1.15 * width:.0f}px" '
-        f'viewBox="0 {top:.0f} {width} {height:.0f}">{"".join(shapes)}</svg></div>'
+        f'viewBox="0 {top:.0f} {width} {height:.0f}">{"".join(shapes)}</svg></div>{hint}'
     )
 
 
@@ -195,7 +196,7 @@ def _ribbon(route: list[_Hop], x: dict[_Slot, float], scale: float) -> str:
 def _bar(slot: _Slot, node: Node, x: float, scale: float) -> str:
     """A node, with its label to the right."""
     height = max(slot.kwh * scale, 1.0)
-    text_x, two_lines = x + _BAR + 5, height > 1.5 * _LABEL or len(node.name) > 13
+    text_x, two_lines = x + _BAR + 5, height > 1.5 * _LABEL or len(node.name) > 11
     place = f'x="{text_x:.1f}" dy="14"' if two_lines else 'dx="4"'
     return (
         f'<rect x="{x:.1f}" y="{slot.middle - height / 2:.1f}" width="{_BAR}" '
