@@ -66,7 +66,7 @@ class Predictor:
     def __init__(self, log: ZoneLog):
         self.log = log
         columns = np.array([log.heat_kw, *log.drivers[1:]])
-        self._known = np.isfinite(columns).all(axis=0)
+        self._known = np.asarray(np.isfinite(columns).all(axis=0))
         self._heat_kw, *drivers = np.where(self._known, columns, 0.0)[:, :, None]
         self._drivers = Drivers(log.drivers.hours, *drivers)
         read = np.flatnonzero(np.isfinite(log.air_c))
@@ -180,7 +180,7 @@ def _least_squares(residuals: Callable[[Array], Array], count: int) -> tuple[Arr
         if not costs.min() < here @ here - 0.01:
             break
         point = trials[:, costs.argmin()]
-    return point, np.linalg.inv(curvature)
+    return point, np.linalg.inv(curvature).astype(float)
 
 
 def fit(zone: Zone, log: ZoneLog) -> Fit:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
@@ -138,12 +139,12 @@ class Outlook:
         known = series.mean_over(self.span.edges)
         return known, _from_earlier_days(series, self.span.edges, known)
 
-    def _from(self, missing: Array) -> str:
+    def _from(self, missing: NDArray[np.bool_]) -> str:
         """When the first missing step begins, in local time."""
         instant = self.span.edges[int(missing.argmax())]
         return iso(instant, self._site.location.zone)[:16].replace("T", " ")
 
-    def _outdoor_c(self, months: Array) -> Array:
+    def _outdoor_c(self, months: NDArray[np.integer]) -> Array:
         series, span, day = self._given.get("outdoor_temp_c"), self.span, self._site.typical_day
         known, outdoor_c = self._extended(series)
         reading_c, missing = self._readings.get("outdoor_temp"), np.isnan(known)

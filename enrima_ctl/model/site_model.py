@@ -124,7 +124,7 @@ class SiteModel:
             for eager in (False, True)
         ]
         solutions = []
-        for patterns in roundings[: 1 if np.array_equal(*roundings) else 2]:
+        for patterns in roundings[: 1 if np.array_equal(roundings[0], roundings[1]) else 2]:
             numbers.lower, numbers.upper = lower.copy(), upper.copy()
             for unit, pattern in zip(self._on_off, patterns, strict=True):
                 unit.commit(numbers, pattern)

@@ -16,5 +16,5 @@ def fitted_toml(zone: str, table: Thermal) -> str:
 def with_fit(path: Path, zone: str, table: Thermal) -> str:
     """The text of a valid site file, with the fit in place of any earlier one."""
     document = tomlkit.parse(decode(path.read_bytes()).replace("\r\n", "\n"))
-    document["zones"][zone]["fitted"] = table.model_dump()  # type: ignore[index]
+    document["zones"][zone]["fitted"] = table.model_dump()
     return tomlkit.dumps(document)

@@ -29,7 +29,8 @@ class Machine:
         load = min(max(self.power_kw / self.spec.capacity_kw, self.spec.min_load), 1.0)
         upper = bisect_left(self._loads, load)
         (x0, x1), (y0, y1) = self._loads[upper - 1 : upper + 1], self._inputs[upper - 1 : upper + 1]
-        return self.power_kw / load * (y0 + (y1 - y0) * (load - x0) / (x1 - x0)) / self.efficiency
+        share: float = y0 + (y1 - y0) * (load - x0) / (x1 - x0)
+        return self.power_kw / load * share / self.efficiency
 
 
 class Store:

@@ -40,7 +40,8 @@ class Supply:
 
     def begin(self, row: Row, supply_c: float) -> dict[str, float]:
         """Take up a step's truth. Returns the most that the zones can draw of each carrier."""
-        self._row, most_kw = row, {}
+        self._row = row
+        most_kw: dict[str, float] = {}
         for name in reversed(self._order):
             spec, eur_kwh, spare_kw = self._site.carriers[name], math.inf, 0.0
             if spec.price_eur_kwh is not None:

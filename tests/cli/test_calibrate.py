@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from builders import refusal, run_json
 
+from builders import refusal, run_json
 from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.series import iso
 from enrima_ctl.site import load_site

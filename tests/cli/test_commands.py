@@ -3,8 +3,8 @@ import subprocess
 import sys
 
 import pytest
-from builders import refusal, run_json
 
+from builders import refusal, run_json
 from enrima_ctl.cli.main import COMMANDS, main
 
 

@@ -3,10 +3,10 @@ import math
 
 import numpy as np
 import pytest
-from builders import BATTERY, WEDNESDAY, hourly, house, plan_day
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from builders import BATTERY, WEDNESDAY, hourly, house, plan_day
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.guard import find_fault
 from enrima_ctl.control.single_plan import midnight_s, start_at

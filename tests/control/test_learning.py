@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import hourly, house
 
+from builders import hourly, house
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.estimate import ZoneEstimator
 from enrima_ctl.model.construction import thermal_model

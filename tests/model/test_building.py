@@ -2,8 +2,8 @@ from datetime import date
 
 import numpy as np
 import pytest
-from builders import HOUSE, house, plan_day
 
+from builders import HOUSE, house, plan_day
 from enrima_ctl.control.single_plan import start_at
 
 CHEAP_NIGHT = [0.04] * 6 + [0.12] * 18

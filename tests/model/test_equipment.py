@@ -3,8 +3,8 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from builders import BATTERY, house, plan_day
 
+from builders import BATTERY, house, plan_day
 from enrima_ctl.control.single_plan import start_at
 
 BOILER = {

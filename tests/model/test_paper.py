@@ -3,8 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import run_json
 
+from builders import run_json
 from enrima_sim.paper.cases import scenario_site, solve
 
 REFERENCE = Path(__file__).parents[1] / "reference"

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from builders import BATTERY, house, plan_day
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from builders import BATTERY, house, plan_day
 
 EQUIPMENT = {
     "pv": {"kind": "solar", "capacity_kw": 12},

@@ -2,8 +2,8 @@ from datetime import date
 
 import numpy as np
 import pytest
-from builders import hourly, house, refusal, run_json
 
+from builders import hourly, house, refusal, run_json
 from enrima_ctl.site import load_site
 from enrima_sim.backtest import Request, scenario_of
 from enrima_sim.scenario import build_scenario

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from builders import BATTERY, house, plan_day
 
+from builders import BATTERY, house, plan_day
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
 from enrima_sim.baselines import early_starts_h, run_constant, run_schedule, score_eur
@@ -20,7 +20,7 @@ def test_every_carrier_balances_and_all_equipment_keeps_its_limits(campus):
         for name in campus.site.carriers:
             flows = trace.group(f"flow.{name}")
             assert np.abs(sum(flows.values())).max() < 1e-9 and "unserved" not in flows
-        assert 4 - 1e-9 <= trace["equipment.battery.level_kwh"].min()
+        assert trace["equipment.battery.level_kwh"].min() >= 4 - 1e-9
         assert trace["equipment.battery.level_kwh"].max() <= 40 + 1e-9
         assert trace["equipment.van.level_kwh"][6] == pytest.approx(48, abs=0.1)
         assert trace["carrier.electricity.sale_kw"].max() <= 20

@@ -2,8 +2,8 @@ from datetime import date
 
 import numpy as np
 import pytest
-from builders import day_edges, house
 
+from builders import day_edges, house
 from enrima_ctl.control.single_plan import outlook_over
 
 OFFICE_HOURS = [{"days": "weekdays", "from": "07:00", "to": "18:00", "min_c": 21, "max_c": 24}]

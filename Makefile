@@ -1,0 +1,38 @@
+# Needs Python 3.11 or later. Each target installs what it uses into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: install demo test lint bench clean
+
+install: .venv/base
+
+demo: .venv/base
+	$(BIN)/enrima demo pinkafeld --report demo.html
+
+test: .venv/with-test .venv/with-invest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet
+
+lint: .venv/with-lint .venv/with-invest
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/with-bench
+	$(BIN)/python benchmarks/speed.py
+
+clean:
+	rm -rf .venv build dist demo.html
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/base: pyproject.toml | $(BIN)/python
+	$(PIP) --editable .
+	@touch $@
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(PIP) --editable '.[$*]'
+	@touch $@
