@@ -112,7 +112,7 @@ def measure(names: list[str]) -> int:
 
 
 def compare_with_paper() -> int:
-    """Print the rows of the tables in docs/invest-results.md: ours, then the paper's."""
+    """Print the rows of the tables in docs/invest.md: ours, then the paper's."""
     for (table, words), runs in PAPER.items():
         ours: dict[str, Any] = {}
         for setting in (run for run in runs if run != "none"):

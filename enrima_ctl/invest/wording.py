@@ -165,7 +165,8 @@ def front_rows(result: Document) -> Rows:
             name + _size(e["size"], e["size_unit"]) for name, e in point["expected_bought"].items()
         ]
         bought += [
-            f"{name} for {n:.2g} years" for name, n in point["expected_tariff_years"].items()
+            f"{name} for {n:.2g} of {result['years']} years"
+            for name, n in point["expected_tariff_years"].items()
         ]
         totals = (figure(point[key] / 1000) for key in ("expected_cost_eur", "expected_co2_kg"))
         rows.append([", ".join(bought) or "nothing", *totals, f"{point['gap']:.1%}"])

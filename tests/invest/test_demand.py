@@ -1,0 +1,87 @@
+"""Demand from a metered year, from the bills and from simulating the building."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from enrima_ctl.errors import InputError
+from enrima_ctl.invest.advice import advise
+from enrima_ctl.invest.demand import site_years
+from enrima_ctl.invest.document import document
+from enrima_ctl.series import Series
+from invest.small import small_site, steps
+
+NEW_YEAR_S = datetime(2023, 1, 1, tzinfo=UTC).timestamp()
+
+
+def hourly(values, start_s=NEW_YEAR_S):
+    starts = start_s + 3600.0 * np.arange(len(values))
+    return Series.of(starts, starts + 3600, values)
+
+
+def weather(temp_c):
+    return {"outdoor_temp_c": hourly(temp_c), "ghi_w_m2": hourly(np.zeros(8760))}
+
+
+def test_a_meter_replaces_the_sites_own_load_and_its_last_365_days_count():
+    load_kw = np.random.default_rng(0).uniform(1, 5, 400 * 24)
+    year = site_years(small_site(), metered={"load_heat_kw": hourly(load_kw)})[None]
+    assert year.demand_kw["heat"].ravel() == approx(load_kw[-8760:])
+
+
+def test_metered_hours_follow_the_local_clock_through_summer_time():
+    site = small_site({"location": {"timezone": "Europe/Vienna"}})
+    start_s = NEW_YEAR_S - 3600
+    hours = [datetime.fromtimestamp(start_s + 3600 * n, site.location.zone) for n in range(8760)]
+    metered = {"load_heat_kw": hourly([9.0 * (hour.hour == 8) for hour in hours], start_s)}
+    demand_kw = site_years(site, metered=metered)[None].demand_kw["heat"]
+    assert demand_kw.sum(axis=0) == approx(9 * 365 * np.eye(24)[8])
+
+
+def test_bills_are_spread_by_their_shape_and_by_degree_hours():
+    bills = {"load_kwh": 4380, "load_shape": [0] * 12 + [3] * 12}
+    bills |= {"zones_kwh": 7200, "heating_base_c": 15}
+    cold = weather(np.repeat([5.0, 10.0, 20.0], [1200, 1200, 6360]))
+    demand_kw = site_years(small_site(demand={"heat": bills}), cold)[None].demand_kw["heat"]
+    assert demand_kw[[0, 50, 100]][:, [0, 12]] == approx(np.array([[4, 5], [2, 3], [0, 1]]))
+
+
+def insulated(**keys):
+    """A zone that loses 200 W/K, or 50 W/K after a renovation that costs 2000 €."""
+    zone = {"infiltration_per_h": 0, "gain_w_m2": 0, "construction": "air_only"}
+    package = {"cost_eur": 2000, "changes": {"zones": {"main": {"envelope_u_w_m2k": 0.2}}}}
+    site = {"zones": {"main": zone}, "carriers": {"heat": {"load_kw": 0}}}
+    return small_site(site, demand={"heat": {"zones_kwh": None}}, packages={"p": package}, **keys)
+
+
+def test_a_renovation_saves_what_the_building_loses_less():
+    # At 0 °C outside and 20 °C inside, that is 4 kW, and then 1 kW: 3504 €, or 876 + 2000 €.
+    result = document(advise(insulated(), weather(np.zeros(8760)), gap=0))
+    assert result["do_nothing"]["expected_cost_eur"] == approx(3504, rel=0.01)
+    assert result["invest"]["expected_cost_eur"] == approx(2876, rel=0.01)
+    assert steps(result) == [(1, "all", "buy", "p", 1)]
+
+
+def test_a_renovation_changes_metered_demand_in_the_simulated_ratio():
+    load_kw = np.random.default_rng(0).uniform(5, 9, 8760)
+    years = site_years(insulated(), weather(np.zeros(8760)), {"load_heat_kw": hourly(load_kw)})
+    assert years["p"].demand_kw["heat"].ravel()[24:] == approx(load_kw[24:] / 4, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("metered", "named"),
+    [
+        ({"load_heat_kw": hourly(np.ones(300 * 24))}, "covers 300 whole days"),
+        ({"load_heat_kw": hourly(np.linspace(-1, 9, 8760))}, "load_heat_kw is negative"),
+        ({"outdoor_temp_c": hourly(np.ones(8760))}, "name a column one of load_heat_kw"),
+        (
+            {"load_heat_kw": hourly(np.ones(8760)), "load_wood_kw": hourly(np.ones(4000))},
+            "load_wood_kw is known for 4000 of the 8760 hours",
+        ),
+    ],
+)
+def test_a_metered_year_that_will_not_do_is_refused(metered, named):
+    with pytest.raises(InputError, match=named):
+        site_years(small_site(), metered=metered)
