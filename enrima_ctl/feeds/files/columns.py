@@ -29,6 +29,7 @@ _ALIASES = {
 # Only in a file of weather alone can this be nothing but the outdoor air.
 _WEATHER_ALIASES = ("temperature", "temp", "air_temperature", "temperatur", "temperatura")
 _SENSOR_HEADERS = ("entity_id", "entity", "sensor", "sensor_id", "field", "variable", "metric")
+_UNIT_HEADERS = ("unit", "units", "unit_of_measurement", "einheit", "unidad")
 _ANY_PRICE = re.compile(r"(spot_)?(price|spot)_eur_[km]wh")
 _FOREIGN = re.compile(
     r"(?i)[$£]|\b(gbp|usd|chf|sek|nok|dkk|pln|czk|huf|[öø]re|rp)\b"
@@ -147,13 +148,15 @@ def choose_columns(table: Table, taken: set[int], job: Job) -> dict[str, Column]
         if not others:
             chosen[spot] = pick_price_column(table, free, job)
             free = []
+    units = {key: _unit(table.header[index], key, job) for key, index in chosen.items()}
+    for index, header in enumerate(table.header):
+        if slug(header) in _UNIT_HEADERS and slug(header) not in ignored:
+            listed = {key: _listed(table, index, key, job) for key in units if units[key] is None}
+            units |= listed
+            free = [i for i in free if i != index or not any(listed.values())]
     if unused := [index for index in free if table.first(index)]:
         job.notes.append(f"did not use {table.listed(unused)}")
-    units = {key: _unit(table.header[index], key, job) for key, index in chosen.items()}
-    return {
-        key: Column(index, units[key] or _listed(table, key, job), key in mapped)
-        for key, index in chosen.items()
-    }
+    return {key: Column(index, units[key], key in mapped) for key, index in chosen.items()}
 
 
 def _check_one_series(table: Table, job: Job) -> None:
@@ -169,12 +172,16 @@ def _check_one_series(table: Table, job: Job) -> None:
                 )
 
 
-def _listed(table: Table, key: str, job: Job) -> Unit | None:
-    """The unit of prices that a column of its own gives, as aWATTar's does."""
-    columns = [i for i, name in enumerate(table.header) if slug(name) in ("unit", "einheit")]
-    texts = {text for index in columns for text in table.column(index) if text}
-    units = {find_unit(text, "price") for text in texts}
-    return units.pop() if job.wanted[key] is PRICE and len(units) == 1 else None
+def _listed(table: Table, index: int, key: str, job: Job) -> Unit | None:
+    """The unit that a column of its own gives, as aWATTar's and many loggers' do."""
+    texts = sorted(set(table.column(index)) - {""})
+    units = {find_unit(text, job.wanted[key].kind) for text in texts}
+    if len(units) > 1:
+        raise InputError(
+            f"has several units under {shown(table.header[index])}, such as {shown(texts[0])} and "
+            f"{shown(texts[1])}; convert the rows to one, and add --unit {key}=UNIT"
+        )
+    return units.pop() if units else None
 
 
 def _unit(header: str, key: str, job: Job) -> Unit | None:

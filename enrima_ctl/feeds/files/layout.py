@@ -80,8 +80,9 @@ class Table:
 
     def listed(self, indexes: list[int] | None = None) -> str:
         """Headers, for a message."""
-        names = self.header if indexes is None else [self.header[index] for index in indexes]
-        return ", ".join(map(shown, names[:20])) + (" and more" if len(names) > 20 else "")
+        places = range(len(self.header)) if indexes is None else indexes
+        names = [shown(self.header[i]) if self.header[i] else f"column {i + 1}" for i in places]
+        return ", ".join(names[:20]) + (" and more" if len(names) > 20 else "")
 
 
 def find_table(rows: list[Row], job: Job) -> Table:
@@ -94,7 +95,8 @@ def find_table(rows: list[Row], job: Job) -> Table:
         start = found if named or start is None else start
         if named:
             break
-    if start is None and not any(is_number(cell) for row in rows for cell in row.cells):
+    cells = (cell for row in rows for cell in row.cells)
+    if start is None and not any(is_number(c) or re.search(r"\d[-./:]\d", c) for c in cells):
         raise InputError("has no rows of times and values; export it again")
     if start is None:
         raise InputError(

@@ -83,6 +83,8 @@ def pick_price_column(table: Table, free: list[int], job: Job) -> int:
     """The column of market prices, in a table that names no carrier."""
     names = table.header
     numeric = [i for i in free if any(is_number(row.cell(i)) for row in table.rows)]
+    if sum(bool(re.match(r"(?i)(h|hour|hora|stunde)? ?\d", names[i])) for i in numeric) >= 24:
+        raise InputError("has a column for each hour; save it with a row for each hour")
     areas = [i for i in numeric if _area_of(names[i])]
     if len(areas) > 1 or (areas and job.options.area):
         return areas[_pick_area([names[i] for i in areas], job)]

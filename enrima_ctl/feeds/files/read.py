@@ -217,6 +217,8 @@ def _read_json(document: Any, job: Job) -> Loaded:
         if job.carrier and (plain or provider_rows(document, None, options.area)):
             setup = Prices.model_construct(area=options.area, unit=options.units.get("price"))
             series, billed = parse_prices(document, setup, job.zone())
+            added = "not added" if billed else "added"
+            job.notes.append(f"the site's fees and VAT are {added} to its prices")
             return Loaded({f"{'price' if billed else 'spot'}_{job.carrier}_eur_kwh": series})
         if not job.carrier and (
             plain or (isinstance(document, dict) and holders(document, "time"))

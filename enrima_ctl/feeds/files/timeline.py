@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -37,6 +37,7 @@ _HEADER_ZONES = {
     "eet_eest": "Europe/Helsinki",
     "wet_west": "Europe/Lisbon",
 }
+_ZONE_HEADERS = ("timezone", "time_zone", "tz", "utc_offset", "zeitzone", "zona_horaria")
 _SAID_ZONE = re.compile(r"(?i)(?:time|zeit|hora)\D*\b((?:UTC|GMT)(?: ?[-+][\d:]+)?)")
 _LONGEST_ROW_S = 367 * DAY_S
 _SERIAL_1970 = 25569  # Spreadsheets count days from 1900.
@@ -89,6 +90,8 @@ def read_timeline(table: Table, job: Job, stated: tzinfo | None = None) -> Timel
         ends = _read_dates(table, table.column(columns.end), job, lenient=True)
         times.end_wall, times.end_offset = ends.wall, ends.offset
     times.ending |= columns.only_ends
+    if np.isnan(times.offset).any() and zone == job.site.location.zone:
+        _check_zone_column(table, zone, job)
     return Timeline(*_intervals(times, zone, job), columns.used)
 
 
@@ -143,6 +146,18 @@ def _zone(table: Table, index: int, job: Job, stated: tzinfo | None) -> tzinfo:
         elif {"cet", "mez"} & set(slug(header).split("_")):
             stated = ZoneInfo(_HEADER_ZONES["cet_cest"])
     return job.zone(stated)
+
+
+def _check_zone_column(table: Table, zone: tzinfo, job: Job) -> None:
+    """A column that names another zone may be about the times, or only about the place."""
+    own = {str(zone), "", *(datetime(2024, month, 1, tzinfo=zone).tzname() for month in (1, 7))}
+    for index, header in enumerate(table.header):
+        if slug(header) in _ZONE_HEADERS and job.options.timezone is None:
+            for other in sorted(name for name in set(table.column(index)) if name not in own):
+                raise InputError(
+                    f"has {shown(other)} under {shown(header)}, and the site is in {zone}; say "
+                    "which zone its times are in, with --file-timezone ZONE"
+                )
 
 
 def _header_zone(header: str) -> tzinfo | None:

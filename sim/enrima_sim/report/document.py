@@ -154,8 +154,8 @@ def _workings(site: Site, traces: dict[str, Trace]) -> list[Block]:
     )
     if temperature:
         how = (
-            "The buttons, or a drag with the mouse, zoom all plots. Press a name to show or hide its "
-            f"curve. Dots mark more than {plots.MARKED_BREACH_K:g} K outside the band, at any zoom."
+            "The buttons, or a drag with the mouse, zoom all plots. Press a name to show or hide "
+            f"its curve. Dots mark more than {plots.MARKED_BREACH_K:g} K outside the band."
         )
         by_zone = details("Zone by zone", tables.zones_table(site, trace))
         temperature = group([temperature, small_print(how), by_zone])

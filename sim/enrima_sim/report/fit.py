@@ -53,12 +53,13 @@ def render_fit(
             gaps = np.full(len(origins), np.nan)
             y = np.vstack([log.air_c[origins], np.where(scored, predicted, np.nan), gaps])
             data.append(line(name, times(log.edges[x.T.ravel()]), y.T.ravel(), colour))
-    x_axis = {"xaxis": {"title": {"text": "" if dated else "days"}}}
-    temps = {"data": data, "layout": x_axis | {"yaxis": {"title": {"text": "°C"}}}}
-    heat = {
-        "data": [line("Heat", times(log.edges[:-1]), log.heat_kw, "#e69f00")],
-        "layout": x_axis | {"yaxis": {"title": {"text": "heat, kW"}}},
+    data.append(line("Heat", times(log.edges[:-1]), log.heat_kw, "#e69f00") | {"yaxis": "y2"})
+    layout = {
+        "xaxis": {"title": {"text": "" if dated else "days"}, "anchor": "y2"},
+        "yaxis": {"title": {"text": "°C"}, "domain": [0.3, 1]},
+        "yaxis2": {"title": {"text": "kW"}, "domain": [0, 0.24]},
     }
+    plot = {"data": data, "layout": layout}
     headline = [
         tiles(Tile(k, number(v, 2), "K") for k, v in zip(_LABELS, errors_k.values(), strict=True)),
         small_print("Root mean square error on the held-out days, over leads of 1 to 24 hours."),
@@ -73,9 +74,8 @@ def render_fit(
             section("How well it predicts", *headline),
             section(
                 "A day ahead",
-                figure(temps, "Measured and predicted zone temperature"),
+                figure(plot, "Measured and predicted zone temperature, over the heat", 500),
                 small_print("Each prediction starts from a reading, and runs for 24 hours."),
-                figure(heat, "The logged heat", height_px=220),
             ),
             section("The fit", table(["key", "value"], ([k, f"{v:g}"] for k, v in values.items()))),
         ],
