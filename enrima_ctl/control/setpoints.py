@@ -9,6 +9,7 @@ from enrima_ctl.site.equipment import Solar
 DEAD_BAND_K = 0.5
 # Supply water this much warmer than planned leaves the thermostats something to work with.
 _SUPPLY_MARGIN_K = 3.0
+_FLAT_OUT_K = 1.0
 
 Row = dict[str, float]
 
@@ -48,7 +49,11 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
             floor_c if site.control.strategy == "flt" else (floor_c + ceiling_c) / 2
         )
     elif is_heating(site, name, row[key + "heat_kw"]):
-        heating_c = min(max(air_c, floor_c), ceiling_c)
+        # A thermostat would throttle a radiator that the plan wants wide open.
+        is_flat_out = row["supply_water_temp_c"] > site.heating.supply_temp_c - 0.1 and (
+            not is_heating(site, name, row[key + "spare_heat_kw"])
+        )
+        heating_c = min(max(air_c + _FLAT_OUT_K * is_flat_out, floor_c), ceiling_c)
     elif is_cooling(site, name, row[key + "removed_kw"]):
         cooling_c = min(air_c, cooling_c)
     return ZoneSetpoints(

@@ -24,6 +24,7 @@ _BLIND_AFTER_S = 3600.0
 # A thermostat this far under its setpoint is wide open, and this far over it is shut.
 _THERMOSTAT_K = 0.4
 _LOAD_RATE = 0.4
+_HEAT_RESERVE = 0.1
 
 
 @dataclass(frozen=True)
@@ -248,7 +249,7 @@ class Tracker:
                 else ZoneStart(floor_c, floor_c, model)
             )
         running_h = {name: max(now - since, 0.0) / HOUR_S for name, since in self._on_since.items()}
-        return Start(zones, dict(self._level_kwh), running_h, dict(self.peak_kw))
+        return Start(zones, dict(self._level_kwh), running_h, dict(self.peak_kw), _HEAT_RESERVE)
 
     def expect(
         self,

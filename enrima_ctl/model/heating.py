@@ -11,6 +11,9 @@ from enrima_ctl.model.program import Component, Numbers, Program
 from enrima_ctl.physics import radiator
 from enrima_ctl.series import Array
 
+# A kWh of a radiator's reserve is worth this many of the dearest that the site buys.
+_RESERVE_PRICE = 3.0
+
 
 class Circuit(Component):
     """The supply-water temperature: fixed, or a decision."""
@@ -48,7 +51,13 @@ class RadiatorModel(Component):
         if spec.min_flow_m3_s:
             self.heat_kw = self.heat_kw + output_kw(spec.min_flow_m3_s)
         spare_kw = output_kw(spec.full_flow_m3_s) - self.heat_kw
-        program.require_positive(f"{name}.radiator", spare_kw / self.heat.size)
+        # Only a zone with mass can be warmed ahead so as to keep a reserve.
+        self._wanted, self._lacking, reserve_kw = program.parameter(), None, 0.0
+        if program.site.zones[name].has_mass:
+            self._lacking = program.variable(self.heat.size)
+            reserve_kw = self._wanted.symbol - self._lacking.symbol
+            program.penalise(_RESERVE_PRICE * program.dearest_eur_kwh.symbol * self._lacking.symbol)
+        program.require_positive(f"{name}.radiator", (spare_kw - reserve_kw) / self.heat.size)
         program.flow(self._heating.carrier, name, -self.heat_kw)
         program.outputs[f"zone.{name}.heat_kw"] = self.heat_kw
         program.outputs[f"zone.{name}.spare_heat_kw"] = spare_kw
@@ -56,6 +65,12 @@ class RadiatorModel(Component):
     def load(self, numbers: Numbers) -> None:
         factor = numbers.start.zones[self._name].model.radiator_factor
         numbers.set(self._factor, factor)
+        if self._lacking:
+            share = numbers.start.heat_reserve * numbers.outlook[f"zone.{self._name}.occupied"]
+            share[0] = 0.0
+            wanted_kw = share * factor * self._spec.nominal_kw
+            numbers.set(self._wanted, wanted_kw)
+            numbers.bound(self._lacking, 0.0, wanted_kw)
         if self._spec.min_flow_m3_s:
             leak_kw = radiator.heat_kw(
                 self._spec, self._spec.min_flow_m3_s, self._heating.supply_temp_c

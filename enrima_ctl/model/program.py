@@ -38,6 +38,8 @@ class Start:
     """How long each on/off unit that is on has been so."""
     peak_kw: dict[str, float] = field(default_factory=dict)
     """The highest purchase of this billing period."""
+    heat_reserve: float = 0.0
+    """The share of each radiator that occupied steps should leave spare, in case the plan errs."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ class ZoneModel(Component):
         self._was_c = program.before(self._start.symbol[0], self.air_c)
         # Neighbours are missing from the passive run, so it is trusted less where there are any.
         self._doubt_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
-        outside_k = self._excess.symbol + self._shortfall.symbol
+        self._cold_weight = program.parameter(1)
+        outside_k = self._excess.symbol + self._cold_weight.symbol * self._shortfall.symbol
         program.penalise(program.site.comfort_price_eur_kh(name) * outside_k)
         program.outputs[f"zone.{name}.temp_c"] = self.air_c
 
@@ -108,6 +109,8 @@ class ZoneModel(Component):
         start = numbers.start.zones[self._name]
         numbers.set(self._start, (start.air_c, start.mass_c))
         numbers.set(self._model, start.model)
+        # A fixed setpoint that drops at night must not be anticipated by going cold before it does.
+        numbers.set(self._cold_weight, 1.0 if numbers.strategy == "opt" else 10.0)
         self._radiator.load(numbers)
         floor_c, ceiling_c = outlook[key + "comfort_min_c"], outlook[key + "comfort_max_c"]
         if numbers.strategy != "opt":

@@ -89,7 +89,7 @@ class Control(Table):
     horizon_hours: Annotated[int, Field(ge=2, le=168)] = 24
     """How far it looks ahead."""
     fine_hours: Annotated[int, Field(ge=1, le=168)] | None = None
-    """Past this lead, the plan's steps are an hour long. By default all are `step_minutes`."""
+    """Past this lead steps last an hour, and past 48 h three. By default, all are fine."""
     strategy: Strategy = "opt"
     """`opt` is free within the band, `fmt` holds its middle, and `flt` its floor."""
     comfort_price_eur_kh: Positive | None = None

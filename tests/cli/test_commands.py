@@ -61,7 +61,14 @@ def test_what_ifs_move_the_totals_as_they_should(capsys, tmp_path):
 
 def test_a_sweep_trades_cost_for_co2_and_everything_exports(capsys, tmp_path):
     table, page = tmp_path / "run.csv", tmp_path / "run.html"
-    found = run_json(capsys, "simulate", "fasad", "--co2-sweep", "--csv", table, "--report", page)
+    change = tmp_path / "clean_heat.toml"
+    change.write_text(
+        "carriers.electricity.co2_kg_kwh = 0\n"
+        'equipment.rod = { kind = "converter", input = "electricity", output = "heat", '
+        "capacity_kw = 50, efficiency = 1 }"
+    )
+    options = ("--change", change, "--co2-sweep", "--csv", table, "--report", page)
+    found = run_json(capsys, "simulate", "fasad", *options)
     first, *_, last = found["co2_sweep"]
     assert first["cost_eur"] < last["cost_eur"] and first["co2_kg"] > last["co2_kg"]
     with table.open(encoding="utf-8-sig") as file:

@@ -40,6 +40,10 @@ def test_the_hourly_values_match_the_reference(name, case):
         ("air_flow_m3_s", "air_flow_m3_s", 0.01),
     ]:
         printed = [float(row[column]) for row in rows]
+        if (name, case, column) == ("fasad", "flt", "billed_heat_kwh"):
+            # Hour 2 is misprinted as 36.63: the column then sums to 0.3 more than its total.
+            assert sum(printed) - 556.33 == pytest.approx(0.3, abs=0.02)
+            printed[1] -= 0.3
         np.testing.assert_allclose(
             plan[f"zone.main.{ours}"], printed, atol=tolerance, err_msg=column
         )

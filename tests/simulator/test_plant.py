@@ -5,7 +5,7 @@ from builders import BATTERY, house, plan_day
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
 from enrima_sim.baselines import early_starts_h, run_constant, run_schedule, score_eur
-from enrima_sim.compare import compare
+from enrima_sim.compare import compare, run_controller
 from enrima_sim.scenario import build_scenario
 
 
@@ -54,12 +54,11 @@ def test_schedule_has_the_best_early_start_of_its_sweep():
 
 
 def test_the_same_seed_gives_the_same_run_and_another_seed_another():
-    site = load_site("pinkafeld")
+    site = load_site("campus")
     first, again, other = (
-        compare(build_scenario(site, seed=seed)).traces["mpc"]["zone.main.heat_kw"]
-        for seed in (1, 1, 2)
+        run_controller(build_scenario(site, days=0.25, seed=seed)) for seed in (1, 1, 2)
     )
-    assert (first == again).all() and (first != other).any()
+    assert first == again != other
 
 
 def test_emptying_a_battery_is_no_saving():
