@@ -93,18 +93,27 @@ def epw(path: Path, years: int) -> Reading:
     return lambda: read_weather(path, SITE, span=(FIRST_S, FIRST_S + years * 365 * DAY_S))
 
 
-def measure(read: Reading) -> tuple[int, float, float]:
-    """The rows read, the least processor time in seconds, and the peak of allocated MB."""
-    times_s = []
-    for _ in range(REPEATS):
-        began_s = time.process_time()
-        rows = max(map(len, read().series.values()))
-        times_s.append(time.process_time() - began_s)
+def seconds(read: Reading, count: int) -> float:
+    """The mean processor time of so many readings."""
+    began_s = time.process_time()
+    for _ in range(count):
+        read()
+    return (time.process_time() - began_s) / count
+
+
+def least_times_s(usual: Reading, large: Reading) -> list[float]:
+    """Ten usual readings take turns with one large, so that both meet a busy machine alike."""
+    turns = [(seconds(usual, 10), seconds(large, 1)) for _ in range(REPEATS)]
+    return [min(times_s) for times_s in zip(*turns, strict=True)]
+
+
+def rows_and_peak_mb(read: Reading) -> tuple[int, float]:
+    """The rows read, and the peak of allocated memory."""
     tracemalloc.start()
-    read()
+    rows = max(map(len, read().series.values()))
     peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    return rows, min(times_s), peak_mb
+    return rows, peak_mb
 
 
 def main() -> int:
@@ -115,11 +124,13 @@ def main() -> int:
         for make in (smard, entsoe, omie, workbook, epw):
             name = make.__name__
             print(f"Measuring {name}", file=sys.stderr)
-            usual, large = (measure(make(Path(folder, f"{name}{n}"), n)) for n in (1, 10))
-            if large[0] != 10 * usual[0]:
-                raise SystemExit(f"{name}: read {usual[0]} and {large[0]} rows")
-            table.append([name, str(usual[0])])
-            for one, ten, digits in zip(usual[1:], large[1:], (2, 1), strict=True):
+            readings = [make(Path(folder, f"{name}{years}"), years) for years in (1, 10)]
+            times_s = least_times_s(*readings)
+            rows, peaks_mb = zip(*map(rows_and_peak_mb, readings), strict=True)
+            if rows[1] != 10 * rows[0]:
+                raise SystemExit(f"{name}: read {rows[0]} and {rows[1]} rows")
+            table.append([name, str(rows[0])])
+            for (one, ten), digits in ((times_s, 2), (peaks_mb, 1)):
                 table[-1] += [f"{one:.{digits}f}", f"{ten:.{digits}f}", f"{ten / one:.1f}"]
                 worst = max(worst, ten / one)
     print_table(table)
