@@ -19,8 +19,14 @@ def run(args: argparse.Namespace) -> int:
     from enrima_ctl.model.site_model import SiteModel
     from enrima_ctl.model.solver import SolveError
     from enrima_ctl.site import load_site, site_path
+    from enrima_ctl.site.invest_check import study_site
 
     site, path = load_site(args.site), site_path(args.site)
+    if site.invest:
+        try:
+            study_site(site)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     edges = horizon_edges(site, midnight_s(site, site.typical_day.date))
     try:
         plan = SiteModel(site, len(edges) - 1).plan(outlook_over(site, edges, {}), start_at(site))

@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -70,8 +71,17 @@ def check_writable(*paths: Path | None) -> None:
 
 
 def write_file(path: Path, text: str) -> None:
-    """Write an output file."""
+    """Write an output file. One that exists, such as a site file, survives a full disk."""
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.new")
     try:
-        path.write_text(text, encoding="utf-8")
+        if target.is_file():
+            draft.write_text(text, encoding="utf-8")
+            draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+        else:
+            path.write_text(text, encoding="utf-8")
     except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

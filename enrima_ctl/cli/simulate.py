@@ -1,6 +1,7 @@
 """``enrima simulate``: the controller in closed loop beside two baselines."""
 
 import argparse
+import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -128,8 +129,9 @@ def run(args: argparse.Namespace) -> int:
 
             base = site_path(args.site).parent
             policy = stack.enter_context(broker_policy(scenario, args.broker, base))
+        every_s = 0.1 if sys.stderr.isatty() else 10
         bar = stack.enter_context(
-            tqdm(total=len(scenario.steps), unit="step", delay=1, leave=False)
+            tqdm(total=len(scenario.steps), unit="step", delay=1, leave=False, mininterval=every_s)
         )
 
         def progress(*_: object) -> None:
@@ -150,4 +152,6 @@ def run(args: argparse.Namespace) -> int:
             write_file(args.report, render(comparison))
         if args.csv:
             write_file(args.csv, to_csv(comparison.traces, scenario.site.location.zone))
+        written = " and ".join(str(path) for path in (args.report, args.csv) if path)
+        print(f"Wrote {written}.", file=sys.stderr)
     return 0

@@ -40,15 +40,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: is over {MAX_BYTES // 1000} kB, the limit for a site file")
+    text = decode(data)
     try:
-        return tomllib.loads(decode(data))
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path}: nests too deeply to be a site file") from None
     except ValueError as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. Put text in straight quotes, write decimals "
-            "with a point, and give each key once"
-        ) from None
+        fix = "Put text in straight quotes, write decimals with a point, and give each key once"
+        if "\N{NO-BREAK SPACE}" in text:
+            fix = "It holds a no-break space, as pasted text often does; type a plain one"
+        raise InputError(f"{path}: is not valid TOML: {error}. {fix}") from None
 
 
 def load_site(site: str | Path) -> Site:
@@ -100,6 +101,8 @@ def _explain(error: dict[str, Any], data: Any) -> str:
     if kind == "value_error":
         return (f"{key}: " if key else "") + str(error["ctx"]["error"])
     wanted = error["msg"].replace("Input should", "should").replace("valid tuple", "list")
+    if kind == "literal_error" and isinstance(found, str) and found.isdigit():
+        wanted += ", with no quotes"
     # A mistyped table may hold a secret, so only numbers are quoted.
     return f"{key}: {wanted}" + (f", not {found}" if isinstance(found, int | float) else "")
 

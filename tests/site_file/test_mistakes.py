@@ -25,6 +25,8 @@ MISTAKES = [
     ("step_minutes = 30", "step_minutes = 20", "control.step_minutes: should be 15, 30 or 60"),
     ('name = "site"', 'name = "a/#"', "name: 'a/#' cannot be a name"),
     ("version = 1", "version = 2", "version: 2 needs a newer enrima"),
+    ("version = 1", 'version = "1"', "version: should be 1, with no quotes"),
+    ("version = 1", "version =\N{NO-BREAK SPACE}1", "It holds a no-break space"),
     ("version = 1", "deep = " + "[" * 5000, "nests too deeply"),
     ("version = 1", "#" * 1_000_001, "is over 1000 kB"),
 ]
