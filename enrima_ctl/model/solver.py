@@ -17,8 +17,8 @@ _COMMON: dict[str, Any] = {
     "constr_viol_tol": 1e-5,
     "acceptable_constr_viol_tol": 1e-5,
 }
-# From the last plan, shifted. The program is scaled already, and small enough that MUMPS spends
-# more on its safeguards than on its arithmetic.
+# From the last plan, shifted, and at the barrier where that ended. The program is scaled already,
+# and small enough that MUMPS spends more on its safeguards than on its arithmetic.
 WARM: dict[str, Any] = _COMMON | {
     "tol": 1e-4,
     "max_iter": 80,
@@ -26,8 +26,8 @@ WARM: dict[str, Any] = _COMMON | {
     "warm_start_bound_push": 1e-3,
     "warm_start_slack_bound_push": 1e-3,
     "warm_start_mult_bound_push": 1e-3,
-    "mu_strategy": "adaptive",
-    "mu_oracle": "loqo",
+    "mu_init": 1e-5,
+    "accept_every_trial_step": "yes",
     "nlp_scaling_method": "none",
     "fast_step_computation": "yes",
     "min_refinement_steps": 0,
@@ -35,6 +35,18 @@ WARM: dict[str, Any] = _COMMON | {
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 50,
+}
+# In a large program some bound is always about to change sides, so it starts further from them.
+_LARGE_VARIABLES = 3000
+_WARM_LARGE: dict[str, Any] = {"mu_init": 1e-4} | {
+    f"warm_start_{name}": 1e-2
+    for name in (
+        "bound_push",
+        "bound_frac",
+        "slack_bound_push",
+        "slack_bound_frac",
+        "mult_bound_push",
+    )
 }
 # From nothing, with IPOPT's own safeguards. This is the safety net under a warm start.
 COLD: dict[str, Any] = _COMMON | {"tol": 1e-7, "max_iter": 1000, "mumps_mem_percent": 200}
@@ -80,8 +92,9 @@ class Solver:
 
     def _ipopt(self, warm: bool) -> ca.Function:
         if warm not in self._solvers:
+            near = WARM | _WARM_LARGE if len(self._sizes) > _LARGE_VARIABLES else WARM
             options: dict[str, Any] = {
-                "ipopt": (WARM if warm else COLD) | {"max_wall_time": self._limit_s},
+                "ipopt": (near if warm else COLD) | {"max_wall_time": self._limit_s},
                 "print_time": False,
                 "show_eval_warnings": False,
                 "calc_lam_p": False,
