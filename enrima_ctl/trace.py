@@ -20,6 +20,7 @@ levels are those at its end. A column that is not known is left out, and a gap i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Trace:
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
 
-    @property
+    @cached_property
     def hours(self) -> Array:
         """The length of each step."""
         return (self.edges[1:] - self.edges[:-1]) / HOUR_S

@@ -46,7 +46,7 @@ class RadiatorModel(Component):
         self.heat_kw = self.heat.symbol
 
         def output_kw(flow_m3_s: float) -> ca.SX:
-            return self._factor.symbol * radiator.heat_kw(spec, flow_m3_s, supply_c - air_c)
+            return self._factor.symbol * radiator.heat_curve_kw(spec, flow_m3_s, supply_c - air_c)
 
         if spec.min_flow_m3_s:
             self.heat_kw = self.heat_kw + output_kw(spec.min_flow_m3_s)

@@ -27,6 +27,7 @@ WARM: dict[str, Any] = _COMMON | {
     "warm_start_slack_bound_push": 1e-3,
     "warm_start_mult_bound_push": 1e-3,
     "mu_init": 1e-5,
+    "alpha_for_y": "bound-mult",
     "accept_every_trial_step": "yes",
     "nlp_scaling_method": "none",
     "fast_step_computation": "yes",

@@ -47,6 +47,23 @@ def heat_kw(radiator: Nameplate, flow_m3_s: Value, excess_k: Value) -> Value:
     return water_kw_k * excess_k * (1 - exp(-units))
 
 
+def heat_curve_kw(radiator: Nameplate, flow_m3_s: float, excess_k: Value) -> Value:
+    """``heat_kw`` at one flow, as a polynomial whose derivatives cost a third as much.
+
+    From 5 K up it is right to 0.1% for radiators, and to 0.3% for any exponent. It stays above 0,
+    so that a solver has room between no heat and the most.
+    """
+    samples_k = np.geomspace(3.0, 130.0, 60)
+    terms = np.vander(samples_k**0.5, 6) * samples_k[:, None]
+    terms /= heat_kw(radiator, flow_m3_s, samples_k)[:, None]
+    weights = np.linalg.lstsq(terms, np.ones(len(terms)), rcond=None)[0]
+    excess_k = positive_part(excess_k, 0.02)
+    root, kw_k = excess_k**0.5, 0.0
+    for weight in weights.tolist():
+        kw_k = kw_k * root + weight
+    return kw_k * excess_k + 1e-4
+
+
 def flow_and_drop(radiator: Nameplate, output_kw: Value, excess_k: Value) -> tuple[Value, Value]:
     """The flow in m³/s that gives an output, and the water's drop in K, for numbers only."""
     excess_k = np.maximum(excess_k, 0.01)

@@ -103,10 +103,21 @@ def recurrence(
     Returns the step from 0 °C, then what a kelvin of the air at the start adds to the end
     temperatures of (air, mass), then the same for a kelvin of the mass.
     """
-    base = step(model, 0.0, 0.0, drivers)
-    air, mass = step(model, 1.0, 0.0, drivers), step(model, 0.0, 1.0, drivers)
+    air_kw_k, air_kw, mass_kw_k, mass_kw = node_terms(model, 0.0, 0.0, drivers)
+    link, share = model.coupling_kw_k, model.heat_to_mass
+    determinant = air_kw_k * mass_kw_k - link * link
+    # What a kW into a node adds to its own end temperature, and to the other's.
+    air_k_kw, mass_k_kw, other_k_kw = (k / determinant for k in (mass_kw_k, air_kw_k, link))
+    air_rate = model.air_capacity_kwh_k / drivers.hours
+    mass_rate = model.mass_capacity_kwh_k / drivers.hours
+    base = Step(
+        air_k_kw * air_kw + other_k_kw * mass_kw,
+        mass_k_kw * mass_kw + other_k_kw * air_kw,
+        air_k_kw * (1 - share) + other_k_kw * share,
+        mass_k_kw * share + other_k_kw * (1 - share),
+    )
     return (
         base,
-        (air.air_free_c - base.air_free_c, air.mass_free_c - base.mass_free_c),
-        (mass.air_free_c - base.air_free_c, mass.mass_free_c - base.mass_free_c),
+        (air_k_kw * air_rate, other_k_kw * air_rate),
+        (other_k_kw * mass_rate, mass_k_kw * mass_rate),
     )
