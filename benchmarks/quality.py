@@ -17,7 +17,7 @@ from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
 from enrima_ctl.model import solver
 from enrima_ctl.model.program import Start
 from enrima_ctl.model.site_model import SiteModel
-from enrima_ctl.series import HOUR_S, Series
+from enrima_ctl.series import HOUR_S, Array, Series
 from enrima_ctl.site import Site, load_site
 from enrima_ctl.trace import Trace
 from enrima_sim.parallel import in_background
@@ -50,23 +50,21 @@ def random_day(site: Site, seed: int) -> tuple[Trace, Trace, Start]:
     return before, outlook, start_at(site, random.uniform(16, 22))
 
 
-def best_of_random_starts(model: SiteModel, outlook: Trace, start: Start, seed: int) -> float:
-    random, best = np.random.default_rng([seed, 1]), math.inf
+def best_of_random_starts(model: SiteModel, outlook: Trace, start: Start, seed: int) -> Array:
+    """The least objective of a finished plan, and of one whose yes-or-no choices are relaxed."""
+    random, found = np.random.default_rng([seed, 1]), []
     for _ in range(STARTS):
         numbers = model.numbers(outlook, start)
         lower = np.where(np.isfinite(numbers.lower), numbers.lower, 0)
-        numbers.guess = random.uniform(
-            lower, np.maximum(np.minimum(numbers.upper, lower + 30), lower)
-        )
+        numbers.guess = random.uniform(lower, numbers.upper.clip(lower, lower + 30))
         with suppress(solver.SolveError):
             relaxed = model.solver.solve(numbers, None, math.inf)
-            best = min(best, model.decide(numbers, relaxed, math.inf).objective)
-    assert math.isfinite(best)
-    return best
+            found.append((model.decide(numbers, relaxed, math.inf).objective, relaxed.objective))
+    return np.min(found, axis=0)
 
 
-def gaps(name: str, seeds: range) -> list[float]:
-    """The objective's excess over the best, for a warm-started plan as in closed loop."""
+def gaps(name: str, seeds: range) -> list[Array]:
+    """The objective's excess over those two, for a warm-started plan as in closed loop."""
     site, found = load_site(name), []
     steps = len(horizon_edges(site, 0.0)) - 1
     model, reference = SiteModel(site, steps), SiteModel(site, steps)
@@ -78,18 +76,21 @@ def gaps(name: str, seeds: range) -> list[float]:
         with patch.multiple(solver, COLD=TIGHT, WARM=TIGHT):
             best = best_of_random_starts(reference, outlook, start, seed)
         # On a day that costs next to nothing, a share of its cost says nothing.
-        found.append((model.objective_eur - best) / max(abs(best), 10.0))
+        found.append((model.objective_eur - best) / np.maximum(np.abs(best), 10.0))
     return found
 
 
 def main() -> None:
     parts = [(name, range(k, DAYS, 5)) for name in SITES for k in range(5)]
     with in_background([partial(gaps, *part) for part in parts]) as collect:
-        table = np.reshape(collect(), (len(SITES), DAYS))
-    print("| Site | Days within 0.1% | Median excess | Worst |")
-    for name, found in zip(SITES, table, strict=True):
-        within = f"{(found <= 1e-3).sum()} of {DAYS}"
-        print(f"| {name} | {within} | {np.median(found):.3%} | {found.max():.3%} |")
+        table = np.reshape(collect(), (len(SITES), DAYS, 2))
+    print("| Site | Days within 0.1% | Median excess | Worst | Over the relaxed: median, worst |")
+    for name, (best, relaxed) in zip(SITES, table.transpose(0, 2, 1), strict=True):
+        figures = (
+            f"{(best <= 1e-3).sum()} of {DAYS} | {np.median(best):.3%} | {best.max():.3%} | "
+            f"{np.median(relaxed):.2%}, {relaxed.max():.2%}"
+        )
+        print(f"| {name} | {figures} |")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,8 @@ from enrima_ctl.trace import Trace
 
 # A variable under this share of its typical size is the interior-point method's way of saying 0.
 _NEGLIGIBLE = 5e-3
+# From the most eager rounding of on/off units to the most sparing.
+_THRESHOLDS = (0.05, 0.3, 0.55, 0.9)
 
 
 def _component(program: Program, name: str, spec: Equipment, circuit: Circuit) -> Component:
@@ -111,20 +113,18 @@ class SiteModel:
     def decide(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:
         """Turn a relaxed solution into one that real equipment can follow.
 
-        On/off units are rounded both eagerly and sparingly, and the better result is kept.
+        On/off units are rounded in several ways, and the best result is kept.
         """
         if not self._on_off:
             return self._separate(numbers, relaxed, deadline)
         lower, upper = numbers.lower, numbers.upper
+        switches = [unit.switch for unit in self._on_off if unit.switch]
         roundings = [
-            [
-                unit.on_off_pattern(numbers, relaxed.x[unit.output.at], eager)
-                for unit in self._on_off
-            ]
-            for eager in (False, True)
+            [each.pattern(numbers, relaxed.x[each.on.at], threshold) for each in switches]
+            for threshold in _THRESHOLDS
         ]
         solutions = []
-        for patterns in roundings[: 1 if np.array_equal(roundings[0], roundings[1]) else 2]:
+        for patterns in np.unique(roundings, axis=0):
             numbers.lower, numbers.upper = lower.copy(), upper.copy()
             for unit, pattern in zip(self._on_off, patterns, strict=True):
                 unit.commit(numbers, pattern)

@@ -66,3 +66,13 @@ def test_a_series_weights_by_time_and_never_reads_a_gap_as_zero():
     series = Series.of([0, 900, 7200], [900, 3600, 10800], [4.0, 8.0, 1.0])
     means = series.mean_over(np.array([0.0, 3600, 7200, 10800]))
     np.testing.assert_array_equal(means, [7.0, np.nan, 1.0])
+
+
+@given(st.floats(1e-6, 1e-2), st.floats(5, 130), st.floats(1, 1.6))
+def test_the_solver_s_curve_follows_the_radiator(flow, excess_k, exponent):
+    spec = Radiator(nominal_kw=20, exponent=exponent)
+    exact_kw = radiator.heat_kw(spec, flow, excess_k)
+    assert radiator.heat_curve_kw(spec, flow, excess_k) == pytest.approx(
+        exact_kw, rel=3e-3, abs=2e-4
+    )
+    assert radiator.heat_curve_kw(spec, flow, -excess_k) > 0
