@@ -20,7 +20,11 @@ lint: .venv/with-lint .venv/with-invest
 	$(BIN)/lint-imports
 
 bench: .venv/with-bench
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/against_do_mpc.py
+	$(BIN)/python benchmarks/year.py
+	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/quality.py
+	$(BIN)/python benchmarks/daemon.py
 
 clean:
 	rm -rf .venv build dist demo.html

@@ -121,6 +121,7 @@ class Rival:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", r"\s*casadi: a numpy function")  # Called so by do-mpc.
     site = load_site("pinkafeld")
     controller, rival, physics = Controller(site), Rival(site), thermal_model(site.zones["main"])
     ours_ms, theirs_ms, gaps = [], [], []

@@ -60,7 +60,7 @@ def early_start(run: Scenario, hours: float) -> Totals:
 
 
 def night_boost(run: Scenario, boost_c: float, days: list[str], early_h: float) -> Totals:
-    """A timer that also heats in the cheap hours."""
+    """A timer that also heats in the cheap hours. With a +, on Sundays too, and 0.5 h early."""
     period = {"days": days, "from": "00:00", "to": "06:00", "value": boost_c}
     nights = Profile.model_validate({"default": 0, "periods": [period]})
     boosted_c = Span(Schedules(run.site), run.edges).mean(nights)
@@ -88,9 +88,7 @@ def families(flat: bool) -> dict[str, dict[str, Totals]]:
         jobs["Timer with night boost"] = {
             "24 °C": partial(night_boost, run, 24, weekdays, 0),
             "26 °C": partial(night_boost, run, 26, weekdays, 0),
-            "26 °C, Sundays too, 0.5 h early": partial(
-                night_boost, run, 26, [*weekdays, "sun"], 0.5
-            ),
+            "26 °C+": partial(night_boost, run, 26, [*weekdays, "sun"], 0.5),
         }
     with in_background([job for family in jobs.values() for job in family.values()]) as collect:
         results = iter(collect())
@@ -105,11 +103,14 @@ def plot(tariffs: dict[str, dict[str, dict[str, Totals]]], path: str) -> None:
             axis.plot(*zip(*points, strict=True), style, label=name)
             labelled: list[tuple[float, float]] = []
             for label, point in zip(family, points, strict=True):
-                if all(abs(point[0] - x) > 1 or abs(point[1] - y) > 0.8 for x, y in labelled):
+                if all(abs(point[0] - x) > 2 or abs(point[1] - y) > 0.8 for x, y in labelled):
                     labelled.append(point)
-                    axis.annotate(label, point, (6, 3), textcoords="offset points", fontsize=8)
+                    offset, side = ((-6, -9), "right") if name == "Controller" else ((6, 2), "left")
+                    axis.annotate(
+                        label, point, offset, textcoords="offset points", fontsize=8, ha=side
+                    )
         axis.set(title=title, xlabel="Discomfort (K·h)", ylabel="Cost of four weeks (€)")
-        axis.margins(x=0.12)
+        axis.margins(x=0.15, y=0.1)
         axis.grid(alpha=0.3)
         axis.legend()
     figure.savefig(path, dpi=100)

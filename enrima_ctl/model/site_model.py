@@ -68,7 +68,7 @@ class SiteModel:
         control = site.control
         co2_eur_kg = control.co2_weight * control.cost_scale_eur / control.co2_scale_kg
         weighted = (1 - control.co2_weight) * program.cost_eur + co2_eur_kg * program.co2_kg
-        self.solver = Solver(program, ca.sum1(weighted) + program.penalty_eur)
+        self.solver = Solver(program, ca.sum1(weighted) + program.penalty_eur, bool(self._on_off))
         self._last: tuple[Array, Solution] | None = None
         self.objective_eur = np.nan
         """Of the latest plan: its weighted cost and CO₂, and its penalties."""

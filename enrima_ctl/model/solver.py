@@ -69,9 +69,13 @@ class Solution:
 
 
 class Solver:
-    """Built once for a program, and called with new numbers."""
+    """Built once for a program, and called with new numbers.
 
-    def __init__(self, program: Program, objective: ca.SX):
+    A solution that ``is_rounded`` afterwards is made ten times as exact, since near ties decide.
+    """
+
+    def __init__(self, program: Program, objective: ca.SX, is_rounded: bool):
+        self._is_rounded = is_rounded
         self._limit_s = program.site.control.solve_limit_s
         self._steps = program.steps
         blocks = [block for _, block in program.variables]
@@ -94,6 +98,7 @@ class Solver:
     def _ipopt(self, warm: bool) -> ca.Function:
         if warm not in self._solvers:
             near = WARM | _WARM_LARGE if len(self._sizes) > _LARGE_VARIABLES else WARM
+            near = near | {"tol": near["tol"] / 10} if self._is_rounded else near
             options: dict[str, Any] = {
                 "ipopt": (near if warm else COLD) | {"max_wall_time": self._limit_s},
                 "print_time": False,
