@@ -2,11 +2,14 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.model.in_place import InPlace
+from enrima_ctl.model.predictor import Predictor
 from enrima_ctl.model.program import Numbers, Program
 from enrima_ctl.series import Array
 
@@ -17,16 +20,12 @@ _COMMON: dict[str, Any] = {
     "constr_viol_tol": 1e-5,
     "acceptable_constr_viol_tol": 1e-5,
 }
-# From the last plan, shifted, and at the barrier where that ended. The program is scaled already,
-# and small enough that MUMPS spends more on its safeguards than on its arithmetic.
+# From a nearby solution. The program is scaled already, and small enough that MUMPS spends more on
+# its safeguards than on its arithmetic.
 WARM: dict[str, Any] = _COMMON | {
     "tol": 1e-4,
     "max_iter": 80,
     "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-3,
-    "warm_start_slack_bound_push": 1e-3,
-    "warm_start_mult_bound_push": 1e-3,
-    "mu_init": 1e-5,
     "alpha_for_y": "bound-mult",
     "accept_every_trial_step": "yes",
     "nlp_scaling_method": "none",
@@ -37,18 +36,9 @@ WARM: dict[str, Any] = _COMMON | {
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 50,
 }
-# In a large program some bound is always about to change sides, so it starts further from them.
-_LARGE_VARIABLES = 3000
-_WARM_LARGE: dict[str, Any] = {"mu_init": 1e-4} | {
-    f"warm_start_{name}": 1e-2
-    for name in (
-        "bound_push",
-        "bound_frac",
-        "slack_bound_push",
-        "slack_bound_frac",
-        "mult_bound_push",
-    )
-}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+# Past this many variables, IPOPT's own iterations are as fast as the predictor's, and fewer.
+_MOST_PREDICTED = 3000
 # From nothing, with IPOPT's own safeguards. This is the safety net under a warm start.
 COLD: dict[str, Any] = _COMMON | {"tol": 1e-7, "max_iter": 1000, "mumps_mem_percent": 200}
 
@@ -75,7 +65,7 @@ class Solver:
     """
 
     def __init__(self, program: Program, objective: ca.SX, is_rounded: bool):
-        self._is_rounded = is_rounded
+        self._tolerance = WARM["tol"] / (10 if is_rounded else 1)
         self._limit_s = program.site.control.solve_limit_s
         self._steps = program.steps
         blocks = [block for _, block in program.variables]
@@ -90,25 +80,38 @@ class Solver:
             "f": objective,
             "g": ca.vertcat(*(expression for expression, _ in program.constraints.values())),
         }
-        self._solvers: dict[bool, ca.Function] = {}
+        self._solvers: dict[bool, InPlace] = {}
+        self._derivatives: dict[str, ca.Function] = {}
         outputs = ca.densify(ca.vertcat(*program.outputs.values()))
-        self._outputs = ca.Function("outputs", [self._nlp["x"], self._nlp["p"]], [outputs])
+        self._outputs = InPlace(ca.Function("outputs", [self._nlp["x"], self._nlp["p"]], [outputs]))
         self._names = list(program.outputs)
 
-    def _ipopt(self, warm: bool) -> ca.Function:
+    @cached_property
+    def _predictor(self) -> Predictor | None:
+        if len(self._sizes) > _MOST_PREDICTED:
+            return None
+        return Predictor(self._nlp, self._upper > 0, self._tolerance / 10)
+
+    def _warm_options(self) -> dict[str, Any]:
+        """A predicted start is taken as it is. Any other is moved off its bounds."""
+        push, barrier = (1e-9, self._tolerance / 10) if self._predictor else (1e-2, 1e-4)
+        pushes = {f"warm_start_{name}": push for name in _PUSHES}
+        return WARM | pushes | {"mu_init": barrier, "tol": min(self._tolerance, WARM["tol"])}
+
+    def _ipopt(self, warm: bool) -> InPlace:
         if warm not in self._solvers:
-            near = WARM | _WARM_LARGE if len(self._sizes) > _LARGE_VARIABLES else WARM
-            near = near | {"tol": near["tol"] / 10} if self._is_rounded else near
             options: dict[str, Any] = {
-                "ipopt": (near if warm else COLD) | {"max_wall_time": self._limit_s},
+                "ipopt": (self._warm_options() if warm else COLD)
+                | {"max_wall_time": self._limit_s},
                 "print_time": False,
                 "show_eval_warnings": False,
                 "calc_lam_p": False,
                 "no_nlp_grad": True,
+                "cache": self._derivatives,  # Differentiating takes most of the build.
             }
-            for built in self._solvers.values():  # Differentiating takes most of the build.
-                options["cache"] = {name: built.get_function(name) for name in built.get_function()}
-            self._solvers[warm] = ca.nlpsol("plan", "ipopt", self._nlp, options)
+            built = ca.nlpsol("plan", "ipopt", self._nlp, options)
+            self._derivatives = {name: built.get_function(name) for name in built.get_function()}
+            self._solvers[warm] = InPlace(built)
         return self._solvers[warm]
 
     def shifted(self, solution: Solution, source_steps: Any) -> Solution:
@@ -133,42 +136,31 @@ class Solver:
 
     def _attempt(self, numbers: Numbers, near: Solution | None) -> tuple[Solution | None, str]:
         count, rows = len(self._sizes), len(self._upper)
-        first = (near.x if near else numbers.guess).clip(numbers.lower, numbers.upper)
-        arguments = [
-            first / self._sizes,
-            numbers.parameters,
-            numbers.lower / self._sizes,
-            numbers.upper / self._sizes,
-            np.zeros(rows),
-            self._upper,
-            near.bound_duals if near else np.zeros(count),
-            near.constraint_duals if near else np.zeros(rows),
-        ]
-        results = [np.empty(size) for size in (count, 1, rows, count, rows)]
-        stats = _call(self._ipopt(near is not None), arguments, results)
-        x, objective, values, bound_duals, constraint_duals = results
+        lower, upper = numbers.lower / self._sizes, numbers.upper / self._sizes
+        first = (near.x if near else numbers.guess) / self._sizes
+        start = (first.clip(lower, upper), np.zeros(count), np.zeros(rows))
+        if near:
+            start = (start[0], near.bound_duals, near.constraint_duals)
+        if near and self._predictor:
+            predicted = self._predictor(start, numbers.parameters, lower, upper)
+            if predicted is None:
+                return None, "no prediction"
+            start = predicted
+        limits = (lower, upper, np.zeros(rows), self._upper)
+        ipopt = self._ipopt(near is not None)
+        x, objective, values, bound_duals, constraint_duals, _ = ipopt(
+            start[0], numbers.parameters, *limits, *start[1:]
+        )
+        stats = ipopt.stats()
         if not stats["success"]:
             return None, stats["return_status"]
         if not np.maximum(-values, values - self._upper).max() < 1e-4:
             return None, "its equations do not hold"
         solved = (x * self._sizes).clip(numbers.lower, numbers.upper)
-        return Solution(
-            solved, bound_duals, constraint_duals, objective[0], stats["iter_count"]
-        ), ""
+        duals = (bound_duals.copy(), constraint_duals.copy())
+        return Solution(solved, *duals, float(objective[0]), stats["iter_count"]), ""
 
     def columns(self, numbers: Numbers, solution: Solution) -> dict[str, Array]:
         """The program's outputs at a solution."""
-        table = np.empty((len(self._names), self._steps))
-        _call(self._outputs, [solution.x / self._sizes, numbers.parameters], [table.reshape(-1)])
-        return dict(zip(self._names, table, strict=True))
-
-
-def _call(function: ca.Function, arguments: list[Array], results: list[Array]) -> dict[str, Any]:
-    """Evaluate in place, which saves converting every array to CasADi's type and back."""
-    buffer, evaluate = function.buffer()
-    for index, argument in enumerate(arguments):
-        buffer.set_arg(index, memoryview(argument))  # type: ignore[arg-type]
-    for index, result in enumerate(results):
-        buffer.set_res(index, memoryview(result))  # type: ignore[arg-type]
-    evaluate()
-    return dict(buffer.stats())
+        (table,) = self._outputs(solution.x / self._sizes, numbers.parameters)
+        return dict(zip(self._names, table.reshape(-1, self._steps).copy(), strict=True))

@@ -2,10 +2,11 @@
 
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -13,6 +14,18 @@ Result = TypeVar("Result")
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _end_with_parent() -> None:
+    """A worker must neither print a traceback at Ctrl-C nor outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -27,12 +40,7 @@ def in_background(
     if not worthwhile or _cores() == 1 or not jobs:
         yield lambda: [job() for job in jobs]
         return
-    pool = ProcessPoolExecutor(
-        min(_cores() - 1, len(jobs)),
-        get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_DFL),
-    )
+    pool = ProcessPoolExecutor(min(_cores() - 1, len(jobs)), get_context("spawn"), _end_with_parent)
     futures = [pool.submit(job) for job in jobs]
 
     def collect() -> list[Result]:

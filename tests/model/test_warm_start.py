@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from builders import BATTERY, day_edges, hourly, house
+from enrima_ctl.control.single_plan import outlook_over, start_at
+from enrima_ctl.model import solver
+from enrima_ctl.model.predictor import Predictor
+from enrima_ctl.model.site_model import SiteModel
+
+SITE = house(
+    carriers={"electricity": {"load_kw": 2}},
+    equipment={
+        "battery": BATTERY,
+        "pump": {"kind": "heat_pump", "capacity_kw": 15, "rated_cop": 4},
+    },
+    heating={"supply_temp_c": 60, "min_supply_temp_c": 30},
+)
+
+
+def objectives(warm):
+    """Of six plans an hour apart, on seeded random prices."""
+    prices = hourly(SITE, np.random.default_rng(0).uniform(0.05, 0.4, 30))
+    model, found = SiteModel(SITE, 24), []
+    for hour in range(6):
+        edges = day_edges(SITE) + 3600 * hour
+        if not warm:
+            model.forget()
+        model.plan(outlook_over(SITE, edges, {"price_electricity_eur_kwh": prices}), start_at(SITE))
+        found.append(model.objective_eur)
+    return found
+
+
+@pytest.fixture(scope="module")
+def cold():
+    return objectives(warm=False)
+
+
+def test_a_predicted_start_gives_the_plan_of_a_cold_one_with_little_left_to_do(cold, monkeypatch):
+    iterations, solve = [], solver.Solver.solve
+
+    def counting(*arguments):
+        solution = solve(*arguments)
+        iterations.append(solution.iterations)
+        return solution
+
+    monkeypatch.setattr(solver.Solver, "solve", counting)
+    assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
+    assert np.median(iterations) <= 1 < iterations[0]
+
+
+def test_so_does_the_plain_warm_start_of_a_large_program(cold, monkeypatch):
+    monkeypatch.setattr(solver, "_MOST_PREDICTED", 0)
+    assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
+
+
+@pytest.mark.parametrize("factor", [None, 0.0, 1e3, np.nan])
+def test_a_bad_prediction_changes_no_plan(cold, monkeypatch, factor):
+    def predict(self, start, *_):
+        return None if factor is None else tuple(part * factor for part in start)
+
+    monkeypatch.setattr(Predictor, "__call__", predict)
+    assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
