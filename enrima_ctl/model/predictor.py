@@ -30,7 +30,7 @@ def _longest_step(values: ca.SX, changes: ca.SX) -> ca.SX:
 def _newton_step(
     nlp: dict[str, ca.SX], is_inequality: NDArray[np.bool_], barrier: float
 ) -> ca.Function:
-    """From a point, the parameters and which bounds there are, to the next point and how far off that is.
+    """From a point, and the parameters and kinds of bound, to the next point and its error.
 
     A point is the variables, the duals of their lower and upper bounds, the constraints' duals,
     and the gaps to the bounds and in the inequalities.
