@@ -18,7 +18,8 @@ Start = tuple[Array, Array, Array]
 _MOST_STEPS = 60
 _PUSH = 2e-3  # How far inside its bounds the first point is put.
 _TO_BOUNDARY = 0.999
-_REGULARITY = 1e-8  # Lets the factorisation do without pivots.
+# Lets the factorisation do without pivoting. Its square must stay well above the rounding error.
+_REGULARITY = 1e-7
 _FIXED = 1e20
 
 

@@ -6,6 +6,10 @@ from enrima_ctl.control.single_plan import outlook_over, start_at
 from enrima_ctl.model import solver
 from enrima_ctl.model.predictor import Predictor
 from enrima_ctl.model.site_model import SiteModel
+from enrima_ctl.site import load_site
+from enrima_ctl.site.load import bundled_dir, change_site
+from enrima_sim.compare import run_controller
+from enrima_sim.scenario import build_scenario
 
 SITE = house(
     carriers={"electricity": {"load_kw": 2}},
@@ -60,3 +64,10 @@ def test_a_bad_prediction_changes_no_plan(cold, monkeypatch, factor):
 
     monkeypatch.setattr(Predictor, "__call__", predict)
     assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
+
+
+def test_an_idle_boiler_in_summer_draws_no_warning_from_the_factorisation(capfd):
+    summer = {"typical_day": {"outdoor_temp_c": [24] * 24, "zone_temp_c": 24}}
+    site = change_site(load_site(str(bundled_dir() / "template/site.toml")), summer)
+    run_controller(build_scenario(site, days=2))
+    assert capfd.readouterr() == ("", "")
