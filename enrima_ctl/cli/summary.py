@@ -40,9 +40,10 @@ def print_notes(sentences: list[str]) -> None:
 
 
 def _verdict(ours: dict[str, float], theirs: dict[str, float]) -> str:
-    saved_eur = round(theirs["cost_eur"] - ours["cost_eur"], 2)
+    base_eur, change_eur = theirs["cost_eur"], theirs["cost_eur"] - ours["cost_eur"]
+    saved_eur = round(change_eur, 2)
     extra_kh = round(ours["discomfort_kh"] - theirs["discomfort_kh"], 1)
-    share = f" ({abs(saved_eur / theirs['cost_eur']):.1%})" if theirs["cost_eur"] > 0 else ""
+    share = f" ({abs(change_eur / base_eur):.1%})" if base_eur > abs(change_eur) else ""
     cost = f"{abs(saved_eur):.2f} €{share} {'less' if saved_eur > 0 else 'more'}"
     comfort = f"{abs(extra_kh):.1f} K·h {'more' if extra_kh > 0 else 'less'}"
     return (

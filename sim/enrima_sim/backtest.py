@@ -14,7 +14,7 @@ from enrima_ctl.feeds.files import (
     read_prices,
     read_weather,
 )
-from enrima_ctl.series import DAY_S
+from enrima_ctl.series import DAY_S, Series
 from enrima_ctl.site import Site
 from enrima_ctl.site.load import change_site
 from enrima_sim.idf import Idf
@@ -71,16 +71,29 @@ def scenario_of(site: Site, request: Request) -> Scenario:
     settle_days = request.settle_days
     for label, path in (("Weather", request.weather), ("Prices", request.prices)):
         notes += [f"{label}: {path.name}."] if path else []
+    series = {name: each for loaded in files for name, each in loaded.series.items()}
+    notes += _bare_spot_notes(site, series)
     return build_scenario(
         site,
         seed=request.seed,
-        series={name: series for loaded in files for name, series in loaded.series.items()},
+        series=series,
         start_s=start_s,
         end_s=end_s,
         settle_days=ENERGYPLUS_SETTLE_DAYS * bool(plant) if settle_days is None else settle_days,
         energyplus=plant,
         notes=(*notes, *(note for loaded in files for note in loaded.notes)),
     )
+
+
+def _bare_spot_notes(site: Site, series: dict[str, Series]) -> list[str]:
+    return [
+        f"Price of {name}: the bare market price, with no fees. A real bill is higher, and the "
+        f"saving a smaller share of it; set carriers.{name}.spot_fees_eur_kwh and spot_vat."
+        for name, carrier in site.carriers.items()
+        if f"spot_{name}_eur_kwh" in series
+        and f"price_{name}_eur_kwh" not in series
+        and not any(carrier.spot_fees_eur_kwh.values)
+    ]
 
 
 def _is_epw(path: Path) -> bool:

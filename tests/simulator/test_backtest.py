@@ -29,6 +29,17 @@ def test_tomorrows_prices_are_known_only_from_the_afternoon():
     assert known_h == [24, 24, 48, 48]
 
 
+@pytest.mark.parametrize(
+    ("column", "fees", "warned"), [("spot", 0, True), ("spot", 0.1, False), ("price", 0, False)]
+)
+def test_a_market_price_with_no_fees_is_said_to_flatter_the_saving(tmp_path, column, fees, warned):
+    rows = [f"2025-01-15T{hour:02}:00Z,0.05" for hour in range(24)]
+    (tmp_path / "p.csv").write_text("\n".join([f"time,{column}_electricity_eur_kwh", *rows]))
+    site = house(carriers={"electricity": {"spot_fees_eur_kwh": fees}})
+    notes = scenario_of(site, Request(prices=tmp_path / "p.csv")).notes
+    assert any("bare market price" in note for note in notes) == warned
+
+
 def test_forecast_error_grows_with_lead():
     scenario = build_scenario(house(), days=200)  # The typical day is at 0 °C throughout.
     senses = Senses(scenario)
