@@ -70,7 +70,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Solve the site's study and give the advice."""
     if not all(importlib.util.find_spec(name) for name in ("highspy", "scipy")):
-        raise InputError("invest needs HiGHS and SciPy; run: pip install 'enrima-control[invest]'")
+        raise InputError(
+            "invest needs HiGHS and SciPy; in the project's folder, run: pip install '.[invest]'"
+        )
     if args.front == 1:
         raise InputError("--front: a front has two ends; give 2 or more, or 0 for none")
     check_writable(args.report)

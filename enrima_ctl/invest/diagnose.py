@@ -52,7 +52,7 @@ def explain_impossible(model: Model, deadline: float, tick: Callable[[float], No
         if best is not None and before > 0:
             cut = 1 - expected(study, best.metrics)[PRIMARY] / before
             text += f": {table.primary_energy_cut:.1%} is asked, and the most found is {cut:.1%}"
-    elif unserved_kwh(model.operations[0].layout, model.do_nothing):
+    elif unserved_kwh(model.operation(0, model.study.nodes[0]).layout, model.do_nothing):
         text += " while it serves all the demand"
     relax = "relax it" if len(needed) == 1 else "relax one"
     return f"{text}; {relax}, raise a candidate's max_units, or add candidates"
@@ -76,7 +76,7 @@ def _without(table: Invest, key: str) -> Invest:
 
 
 def _short_of_plant(study: Study, model: Model) -> str:
-    short = unserved_kwh(model.operations[0].layout, model.do_nothing)
+    short = unserved_kwh(model.operation(0, model.study.nodes[0]).layout, model.do_nothing)
     years = [node.year for node in study.nodes if any(kwh[node.index] for kwh in short.values())]
     return (
         f"no plan meets the demand for {' and '.join(short) or 'energy'}, which the present plant "

@@ -13,7 +13,7 @@ from enrima_ctl.invest.stock import Account, amount
 from enrima_ctl.invest.study import CO2, COST
 from enrima_ctl.invest.tree import Node
 from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Converter, Solar, Storage
+from enrima_ctl.site.equipment import Storage
 from enrima_ctl.site.invest_options import Candidate
 
 ELECTRICITY = "electricity"
@@ -27,7 +27,7 @@ class Books:
         nodes = self.study.nodes
         self._amounts: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(nodes)))
         for node, mode in zip(nodes, model.stock.mode_of(outcome.plan), strict=True):
-            self._add_operation(node, model.operations[mode].layout, outcome.flows[node.index])
+            self._add_operation(node, model.operation(mode, node).layout, outcome.flows[node.index])
         for (index, name, account), terms in model.stock.accounts.items():
             self._amounts[account, name][index] += amount(terms, outcome.plan)
 
@@ -54,14 +54,11 @@ class Books:
             add("running_eur", name, hours @ output_kw * running_eur_kwh)
             if isinstance(item, Storage):
                 output_kw = np.maximum(output_kw - flows[layout.charge[name]], 0)
-            else:
-                add("made_kwh", item.output, hours @ output_kw)
             add("output_kwh", name, hours @ output_kw)
-            if name in mode.efficiency:
-                add("drawn_kwh", name, hours @ (output_kw / mode.efficiency[name]))
-            if isinstance(item, Converter):
-                for carrier, share in item.byproducts.items():
-                    add("made_kwh", carrier, hours @ output_kw * share / item.efficiency)
+            for carrier, columns, factor in layout.drawn.get(name, ()):
+                add(f"drawn_kwh.{carrier}", name, hours @ (flows[columns] * factor))
+            for carrier, columns, factor in layout.made.get(name, ()):
+                add("made_kwh", carrier, hours @ (flows[columns] * factor))
         for name in self.study.table.pollutants:
             add("pollutant_kg", name, layout.pollutant(name) @ flows)
 
@@ -126,14 +123,14 @@ def _levelised(books: Books) -> dict[str, float]:
         name, offer = technology.name, technology.asset
         if not isinstance(offer, Candidate) or (kwh := books.present("output_kwh", name)) < 1e-3:
             continue
-        item = offer.equipment
         accounts = "investment", "upkeep", "residual", "running_eur"
         eur = sum(books.present(account, name) for account in accounts)
-        if not isinstance(item, Solar | Storage):
-            paid = books.present("bought_eur", item.input), books.present("bought_kwh", item.input)
-            price_eur_kwh = _ratio(*paid)
-            if price_eur_kwh is None:
-                continue
-            eur += price_eur_kwh * books.present("drawn_kwh", name)
-        costs[name] = eur / kwh
+        for carrier in books.study.site.carriers:
+            if (drawn_kwh := books.present(f"drawn_kwh.{carrier}", name)) > 1e-6:
+                paid = books.present("bought_eur", carrier), books.present("bought_kwh", carrier)
+                if (price_eur_kwh := _ratio(*paid)) is None:
+                    break
+                eur += price_eur_kwh * drawn_kwh
+        else:
+            costs[name] = eur / kwh
     return costs

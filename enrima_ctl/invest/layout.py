@@ -1,7 +1,7 @@
 """A year's operation in one mode, as a linear program (D7.3 Eqs. 10-20, 24, 25, 30, 31, 34-45).
 
 What is installed enters only through the bounds of columns. The same program therefore serves
-every node, and its reduced costs say what one more unit of anything is worth.
+every node of an era, and its reduced costs say what one more unit of anything is worth.
 """
 
 from collections import defaultdict
@@ -10,23 +10,32 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.invest.lp import INF, Columns, Program
-from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Mode, Study
+from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Era, Mode, Study
 from enrima_ctl.invest.tree import Node
 from enrima_ctl.series import Array
 from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage
 from enrima_ctl.site.invest import Driven
-from enrima_ctl.site.invest_options import Measure, in_year
+from enrima_ctl.site.invest_options import Measure, OtherInput, in_year
+
+# Hourly flows of a carrier: some columns, times a factor.
+Flow = tuple[str, Columns, Any]
 
 
 class Layout:
-    """The columns and rows of a mode, and what they add up to at a node."""
+    """The columns and rows of a mode, and what they add up to at a node.
 
-    def __init__(self, study: Study, mode: Mode):
-        self.study, self.mode = study, mode
+    A mode's columns are the same in every era.
+    """
+
+    def __init__(self, study: Study, mode: Mode, era: Era):
+        self.study, self.mode, self.era = study, mode, era
         self.program = Program()
         self.hours = study.days.hours
         self.output: dict[str, Columns] = {}
         """Main output or discharge, by technology."""
+        self.drawn: dict[str, list[Flow]] = defaultdict(list)
+        self.made: dict[str, list[Flow]] = defaultdict(list)
+        """What each generator takes in and gives out."""
         self.charge: dict[str, Columns] = {}
         self.trade: dict[Contract, Columns] = {}
         self.demand: dict[str, int] = {}
@@ -36,13 +45,13 @@ class Layout:
         self.unserved: dict[str, Columns] = {}
         self._monthly_peaks: dict[Contract, Columns] = {}
         self._balance: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
-        self._made: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
         self._links: list[tuple[Any, int, Any, Any]] = []
-        for index, technology in enumerate(study.technologies):
+        for index, technology in enumerate(era.technologies):
             if isinstance(technology.equipment, Storage):
                 self._add_store(index, technology.name, technology.equipment)
             elif technology.equipment is not None:
-                self._add_generator(index, technology.name, technology.equipment)
+                others = technology.asset.other_inputs
+                self._add_generator(index, technology.name, technology.equipment, others)
         for contract in mode.contracts:
             self._add_contract(contract)
         for carrier, demand_kw in mode.demand_kw.items():
@@ -60,16 +69,33 @@ class Layout:
         self._links.append((columns, index, lower, upper))
         return columns
 
-    def _add_generator(self, index: int, name: str, item: Converter | HeatPump | Solar) -> None:
-        output = self.output[name] = self._sized(index, self.mode.available_kw[name])
-        made: dict[str, Any] = {item.output: 1.0}
-        if isinstance(item, Converter):
-            made |= {key: share / item.efficiency for key, share in item.byproducts.items()}
+    def _add_generator(
+        self,
+        index: int,
+        name: str,
+        item: Converter | HeatPump | Solar,
+        others: dict[str, OtherInput],
+    ) -> None:
+        output = self.output[name] = self._sized(index, self.era.available_kw[name])
+        self.made[name].append((item.output, output, 1.0))
         if not isinstance(item, Solar):
-            self._balance[item.input].append((output, -1 / self.mode.efficiency[name]))
-        for carrier, share in made.items():
-            self._balance[carrier].append((output, share))
-            self._made[carrier].append((output, -share))
+            own = item.byproducts if isinstance(item, Converter) else {}
+            inputs: dict[str, tuple[Any, dict[str, float]]] = {
+                carrier: (other.efficiency, own if other.byproducts is None else other.byproducts)
+                for carrier, other in others.items()
+            }
+            inputs[item.input] = self.era.efficiency[name], own
+            parts = [self.program.columns(len(output)) for _ in inputs] if others else [output]
+            if others:
+                self.program.rows([(output, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0)
+            for part, (carrier, (efficiency, byproducts)) in zip(
+                parts, inputs.items(), strict=True
+            ):
+                self.drawn[name].append((carrier, part, 1 / efficiency))
+                self.made[name] += [(k, part, kwh / efficiency) for k, kwh in byproducts.items()]
+        for sign, flows in ((-1, self.drawn[name]), (1, self.made[name])):
+            for carrier, columns, factor in flows:
+                self._balance[carrier].append((columns, sign * factor))
 
     def _add_store(self, index: int, name: str, item: Storage) -> None:
         charge = self.charge[name] = self._sized(index, item.max_charge_kw)
@@ -94,7 +120,9 @@ class Layout:
         flow = self.trade[contract] = program.columns(len(self.hours), 0.0, contract.max_kw)
         self._balance[contract.carrier].append((flow, -1.0 if contract.sells else 1.0))
         if contract.sells:
-            program.rows([(flow, 1.0), *self._made[contract.carrier]], -INF, 0.0)
+            made = (each for flows in self.made.values() for each in flows)
+            own = [(columns, -factor) for k, columns, factor in made if k == contract.carrier]
+            program.rows([(flow, 1.0), *own], -INF, 0.0)
         if contract.demand_charge_eur_kw:
             days = self.study.days
             daily = program.columns(len(days.chosen))
@@ -113,7 +141,7 @@ class Layout:
             (self.relief[carrier], demand_kw),
             (self.unserved[carrier], 1.0),
         ]
-        for index, technology in enumerate(self.study.technologies):
+        for index, technology in enumerate(self.era.technologies):
             if isinstance(technology.asset, Measure):
                 change = -technology.asset.saves.get(carrier, 0.0)
                 self._links.append((self.demand[carrier], index, change, change))
@@ -161,9 +189,9 @@ class Layout:
         for contract, columns in self.trade.items():
             if not contract.sells:
                 row[columns] = self.hours * pollutant.purchase_kg_kwh.get(contract.carrier, 0.0)
-        for technology, efficiency in self.mode.efficiency.items():
-            kg_kwh = pollutant.input_kg_kwh.get(technology, 0.0)
-            row[self.output[technology]] = self.hours * kg_kwh / efficiency
+        for technology, flows in self.drawn.items():
+            for _, columns, factor in flows:
+                row[columns] = self.hours * pollutant.input_kg_kwh.get(technology, 0.0) * factor
         return row
 
     def limits(self, node: Node, metrics: Array) -> list[tuple[Array, float]]:

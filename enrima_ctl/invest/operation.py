@@ -7,7 +7,7 @@ import numpy as np
 
 from enrima_ctl.invest.layout import Layout
 from enrima_ctl.invest.lp import INF, SolverError, solve
-from enrima_ctl.invest.study import COST, Study
+from enrima_ctl.invest.study import COST, Era, Study
 from enrima_ctl.invest.tree import Node
 from enrima_ctl.series import Array
 
@@ -39,10 +39,10 @@ class Run:
 
 
 class Operation:
-    """Solves one mode's program at any node, starting from the last solve with the same aim."""
+    """Solves one mode's program at any node of an era, from the last solve with the same aim."""
 
-    def __init__(self, study: Study, mode: int):
-        self.layout = layout = Layout(study, study.modes[mode])
+    def __init__(self, study: Study, mode: int, era: Era):
+        self.layout = layout = Layout(study, study.modes[mode], era)
         self._study, self._mode = study, mode
         program, root = layout.program, study.nodes[0]
         limits = len(layout.limits(root, layout.metrics(root)))

@@ -18,6 +18,7 @@ from enrima_ctl.invest.operation import Cut, Operation, Run
 from enrima_ctl.invest.outcome import Outcome, blend
 from enrima_ctl.invest.stock import Stock
 from enrima_ctl.invest.study import COST, Study
+from enrima_ctl.invest.tree import Node
 from enrima_ctl.series import Array
 
 # Doing nothing is scaled to this, in each metric.
@@ -52,10 +53,13 @@ class Model:
     def __init__(self, study: Study):
         self.study = study
         self.stock = stock = Stock(study)
-        self.operations = [Operation(study, mode) for mode in range(len(study.modes))]
+        self._operations = [
+            {era: Operation(study, index, era) for era in mode.eras}
+            for index, mode in enumerate(study.modes)
+        ]
         plan = stock.do_nothing()
         units = stock.units(plan)
-        runs = [self.operations[0].run_unbound(node, units[node.index]) for node in study.nodes]
+        runs = [self.operation(0, n).run_unbound(n, units[n.index]) for n in study.nodes]
         metrics = stock.metrics(plan) + np.array([run.metrics for run in runs])
         self.do_nothing = Outcome(plan, [run.flows for run in runs], metrics)
         total = expected(study, np.abs(metrics))
@@ -63,19 +67,23 @@ class Model:
         self.cuts: list[Cut] = []
         self._first_cuts: dict[int, list[Cut]] = {}
 
+    def operation(self, mode: int, node: Node) -> Operation:
+        """The program that runs a node in a mode."""
+        return self._operations[mode][self.study.modes[mode].era(node)]
+
     def first_cuts(self, metric: int, tick: Callable[[], None]) -> list[Cut]:
         """Cuts on one metric alone for every node and mode, which keep the master bounded."""
         if metric not in self._first_cuts:
             most, weights = self.stock.most, np.eye(3)[metric] / self.scale
             present = self.stock.units(self.do_nothing.plan)
             cuts = []
-            for operation, share in itertools.product(
-                self.operations, _FIRST_SHARES[metric != COST]
+            for mode, share in itertools.product(
+                range(len(self.study.modes)), _FIRST_SHARES[metric != COST]
             ):
                 for node in self.study.tour:
                     tick()
                     units = present[node.index] + share * (most - present)[node.index]
-                    cuts += operation.run(node, units, weights).cuts
+                    cuts += self.operation(mode, node).run(node, units, weights).cuts
             self._first_cuts[metric] = cuts
         return self._first_cuts[metric]
 
@@ -207,7 +215,9 @@ class Search:
             if (node.year + self._passes) % 3 == 0:  # Every third pass is enough for that.
                 aims += [(goal.alone(k), max(worth[k], node.probability)) for k in goal.caps]
             for mode, units in master.operations(proposal, node.index):
-                runs = [model.operations[mode].run(node, units, weights) for weights, _ in aims]
+                runs = [
+                    model.operation(mode, node).run(node, units, weights) for weights, _ in aims
+                ]
                 breaches = [master.breach(run.cuts[-1], proposal) for run in runs]
                 error += max(
                     0.0, *(b * weight for b, (_, weight) in zip(breaches, aims, strict=True))
@@ -252,7 +262,7 @@ class Search:
             for node in model.study.tour:
                 self._tick()
                 at, weights = node.index, goal.direction(worth[node.index])
-                by_node[at] = model.operations[modes[at]].run(node, units[at], weights)
+                by_node[at] = model.operation(modes[at], node).run(node, units[at], weights)
             runs = [by_node[at] for at in sorted(by_node)]
             self._master.add([cut for run in runs for cut in run.cuts], proposal)
             if not all(run.feasible for run in runs):

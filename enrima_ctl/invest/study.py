@@ -16,12 +16,14 @@ from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.series import Array
 from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage, Vehicle
 from enrima_ctl.site.invest import Driven, Invest
+from enrima_ctl.site.invest_check import sites_by_year
 from enrima_ctl.site.invest_options import MAX_YEARS, Asset, Existing, Measure, Package, Tariff
 from enrima_ctl.site.model import Site
 
 METRICS = ("cost", "co2", "primary_energy")
 COST, CO2, PRIMARY = range(3)
 MAX_MODES = 24
+MAX_PROGRAMS = 200
 Plant = Converter | HeatPump | Solar | Storage
 
 
@@ -59,16 +61,29 @@ class Contract:
 
 
 @dataclass(frozen=True, eq=False)
+class Era:
+    """How the technologies perform, from one year until a `from_year` changes that."""
+
+    first_year: int
+    technologies: list[Technology]
+    available_kw: dict[str, Array]
+    """The most that a new unit can make, by technology."""
+    efficiency: dict[str, Array]
+    """Main output per kWh drawn, by technology."""
+
+
+@dataclass(frozen=True, eq=False)
 class Mode:
     """One way to run a year: a renovation package or none, and a contract for each trade."""
 
     package: str | None
     contracts: tuple[Contract, ...]
     demand_kw: dict[str, Array]
-    available_kw: dict[str, Array]
-    """The most that a new unit can make, by technology."""
-    efficiency: dict[str, Array]
-    """Main output per kWh drawn, by technology."""
+    eras: list[Era]
+
+    def era(self, node: Node) -> Era:
+        """The era that a node lies in."""
+        return next(era for era in reversed(self.eras) if era.first_year <= node.year)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +132,8 @@ def build_study(site: Site, years: Mapping[str | None, SiteYear]) -> Study:
     """Reduce the site's year, as it is (key None) and after each package, to a study."""
     table, year = site.invest, years[None]
     assert table is not None
-    technologies = _technologies(site, table)
+    by_year = {first: _technologies(then) for first, then in sites_by_year(site).items()}
+    technologies = by_year[1]
     suns = [year.sun(t.equipment) for t in technologies if isinstance(t.equipment, Solar)]
     prices = [p for name in site.carriers if (p := year.price_eur_kwh(name)) is not None]
     demands = list(year.demand_kw.values())
@@ -133,12 +149,17 @@ def build_study(site: Site, years: Mapping[str | None, SiteYear]) -> Study:
             f"invest: the packages and tariffs combine in {count} ways, over the limit of "
             f"{MAX_MODES}; remove some"
         )
+    if count * len(by_year) > MAX_PROGRAMS:
+        raise InputError(
+            f"invest: {count} ways to combine packages and tariffs, in each of the {len(by_year)} "
+            f"periods that from_year makes, are over the limit of {MAX_PROGRAMS}; remove some"
+        )
     modes = []
     for package, each in years.items():
         demand_kw = {name: days.scaled(demand) for name, demand in each.demand_kw.items()}
-        available_kw, efficiency = _performance(technologies, each, days)
+        eras = [_era(first, then, each, days) for first, then in by_year.items()]
         for contracts in itertools.product(*choices):
-            modes.append(Mode(package, contracts, demand_kw, available_kw, efficiency))
+            modes.append(Mode(package, contracts, demand_kw, eras))
     notes = list(year.notes)
     plain = [
         t.name
@@ -167,7 +188,9 @@ def _sale_can_beat_purchase(carrier: str, modes: list[Mode]) -> bool:
     return False
 
 
-def _technologies(site: Site, table: Invest) -> list[Technology]:
+def _technologies(site: Site) -> list[Technology]:
+    table = site.invest
+    assert table is not None
     for carrier in site.carriers:
         if sum(m.saves.get(carrier, 0) * m.max_units for m in table.measures.values()) > 1 + 1e-9:
             raise InputError(
@@ -186,9 +209,7 @@ def _technologies(site: Site, table: Invest) -> list[Technology]:
     ]
 
 
-def _performance(
-    technologies: list[Technology], year: SiteYear, days: Days
-) -> tuple[dict[str, Array], dict[str, Array]]:
+def _era(first_year: int, technologies: list[Technology], year: SiteYear, days: Days) -> Era:
     available_kw, efficiency = {}, {}
     outdoor_c = days.pick(year.outdoor_temp_c)
     for technology in technologies:
@@ -206,7 +227,7 @@ def _performance(
             rated = item.rated_cop, item.rated_source_c, item.rated_supply_c
             efficiency[name] = np.ones(len(share)) * cop(source_c, supply_c, *rated)
         available_kw[name] = item.capacity_kw * share
-    return available_kw, efficiency
+    return Era(first_year, technologies, available_kw, efficiency)
 
 
 def _contracts(site: Site, table: Invest, year: SiteYear, days: Days) -> list[list[Contract]]:

@@ -1,9 +1,11 @@
 """The checks of a study that span the site's tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from enrima_ctl.errors import InputError
-from enrima_ctl.site.equipment import Vehicle, carriers_of
+from enrima_ctl.site.equipment import Converter, Equipment, Vehicle, carriers_of
+from enrima_ctl.site.invest_options import ASSET_KEYS_BY_YEAR, Asset
 from enrima_ctl.site.load import change_site
 from enrima_ctl.site.model import Site
 
@@ -25,7 +27,49 @@ def study_site(site: Site, settings: Iterable[str] = ()) -> Site:
         for part in (*offered[name].includes, name):
             site = change_site(site, offered[part].changes, f"invest.settings.{part}.changes")
     _check_names(site)
+    for later in list(sites_by_year(site).values())[1:]:
+        _check_names(later)
     return site
+
+
+def sites_by_year(site: Site) -> dict[int, Site]:
+    """The site in year 1, and in each later year in which a `from_year` changes it."""
+    assert site.invest is not None
+    sites = {1: site}
+    for year in range(2, site.invest.years + 1):
+        changes: dict[str, Any] = {"equipment": {}, "invest": {}}
+        for table, name, asset, item in _assets(site):
+            if not (keys := asset.from_year.get(str(year))):
+                continue
+            own = {key: keys[key] for key in keys if key in ASSET_KEYS_BY_YEAR}
+            if rest := {key: keys[key] for key in keys if key not in own}:
+                if item is None:
+                    raise InputError(
+                        f"invest.{table}.{name}.from_year.{year}: it is not equipment, so it has "
+                        f"no {min(rest)}; remove that"
+                    )
+                if table == "existing":
+                    changes["equipment"][name] = rest
+                else:
+                    own["equipment"] = rest
+            changes["invest"].setdefault(table, {})[name] = own
+        if changes["invest"]:
+            source = f"from_year.{year}"
+            sites[year] = later = change_site(sites[max(sites)], changes, source)
+            for (table, name, first, _), (*_, then, _) in zip(
+                _assets(site), _assets(later), strict=True
+            ):
+                key = f"{table}.{name}.{source}.other_inputs"
+                _require(key, then.other_inputs, first.other_inputs, "other input in year 1 named")
+    return sites
+
+
+def _assets(site: Site) -> Iterator[tuple[str, str, Asset, Equipment | None]]:
+    """Each owned thing: its table, its name, itself, and its equipment if it has any."""
+    for table in ("existing", "candidates", "measures", "packages"):
+        for name, asset in getattr(site.invest, table).items():
+            item = site.equipment.get(name) if table == "existing" else None
+            yield table, name, asset, getattr(asset, "equipment", item)
 
 
 def renovated_sites(site: Site) -> dict[str, Site]:
@@ -45,6 +89,19 @@ def _require(key: str, names: Iterable[str], known: Iterable[str], what: str) ->
             raise InputError(f"invest.{key}: there is no {what} {name!r}; {fix}")
 
 
+def _check_other_inputs(site: Site, key: str, asset: Asset, item: Equipment | None) -> None:
+    for carrier, other in asset.other_inputs.items():
+        if not isinstance(item, Converter):
+            raise InputError(f"invest.{key}: only a converter has other inputs; remove them")
+        made = [item.output, *(item.byproducts if other.byproducts is None else other.byproducts)]
+        _require(key, [carrier, *made], site.carriers, "carrier")
+        if carrier == item.input or len({carrier, *made}) <= len(made):
+            raise InputError(
+                f"invest.{key}.{carrier}: the inputs, output and byproducts must be different "
+                "carriers"
+            )
+
+
 def _check_names(site: Site) -> None:
     study = site.invest
     assert study is not None
@@ -52,12 +109,12 @@ def _check_names(site: Site) -> None:
     things = list(plant)
     _require("existing", study.existing, plant, "equipment")
     _require("demand", study.demand, site.carriers, "carrier")
-    for table in ("existing", "candidates", "measures", "packages"):
-        for name, asset in getattr(study, table).items():
-            _require(f"{table}.{name}.space_m2", asset.space_m2, study.space_m2, "invest.space_m2")
-            if table != "existing" and name in things:
-                raise InputError(f"invest.{table}.{name}: that name is taken; choose another")
-            things += [] if name in things else [name]
+    for table, name, asset, item in _assets(site):
+        _require(f"{table}.{name}.space_m2", asset.space_m2, study.space_m2, "invest.space_m2")
+        _check_other_inputs(site, f"{table}.{name}.other_inputs", asset, item)
+        if table != "existing" and name in things:
+            raise InputError(f"invest.{table}.{name}: that name is taken; choose another")
+        things += [] if name in things else [name]
     for name, candidate in study.candidates.items():
         drawn, made = carriers_of(candidate.equipment)
         _require(f"candidates.{name}.equipment", drawn + made, site.carriers, "carrier")

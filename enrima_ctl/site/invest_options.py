@@ -28,6 +28,23 @@ def in_year(values: tuple[float, ...], index: int) -> float:
     return values[min(index, len(values) - 1)]
 
 
+ASSET_KEYS_BY_YEAR = ("availability", "other_inputs", "saves")
+EQUIPMENT_KEYS_BY_YEAR = (
+    *("efficiency", "byproducts", "rated_cop", "performance_ratio"),
+    *("charge_efficiency", "discharge_efficiency", "max_charge_kw", "max_discharge_kw"),
+    *("min_level", "max_level", "rest_level"),
+)
+
+
+class OtherInput(Table):
+    """A further carrier that a converter can run on, in any mix with its own."""
+
+    efficiency: Annotated[float, Field(gt=0, le=12)]
+    """Main output per kWh of it."""
+    byproducts: dict[Name, Positive] | None = None
+    """Further outputs per kWh of it. By default, the converter's."""
+
+
 class Asset(Table):
     """What it takes to own one unit of something."""
 
@@ -45,11 +62,25 @@ class Asset(Table):
     """What a unit takes of each of `invest.space_m2`."""
     availability: Profile = Profile.flat(1.0)
     """The share of its capacity that can be used, by time. Not for stores or building works."""
+    other_inputs: Annotated[dict[Name, OtherInput], Field(max_length=4)] = Field(
+        default_factory=dict
+    )
+    """For a converter, by carrier."""
+    from_year: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """How all its units perform from a year of the study on: `from_year.6.efficiency = 0.8`."""
 
     @model_validator(mode="after")
     def _check_asset(self) -> Self:
         if not all(0 <= value <= 1 for value in self.availability.values):
             raise ValueError("availability is a share; keep it from 0 to 1")
+        keys = (*EQUIPMENT_KEYS_BY_YEAR, *ASSET_KEYS_BY_YEAR)
+        for year, changes in self.from_year.items():
+            if year not in map(str, range(2, MAX_YEARS + 1)):
+                raise ValueError(f"from_year.{year}: use a year of the study, 2 to {MAX_YEARS}")
+            if unknown := sorted(set(changes) - set(keys)):
+                raise ValueError(
+                    f"from_year.{year}.{unknown[0]} cannot change by year; use {', '.join(keys)}"
+                )
         return self
 
 

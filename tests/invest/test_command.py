@@ -178,7 +178,7 @@ def test_a_site_with_no_study(capsys):
 @pytest.mark.parametrize("package", ["highspy", "scipy"])
 def test_a_missing_extra_is_named(capsys, site, monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)
-    assert "enrima-control[invest]" in refusal(capsys, "invest", site)
+    assert "pip install '.[invest]'" in refusal(capsys, "invest", site)
 
 
 @pytest.mark.parametrize("name", ["fasad", "pinkafeld"])

@@ -105,6 +105,22 @@ def test_a_cut_in_primary_energy_that_ties_the_nodes_together():
     check(random_site(4, primary_energy_cut=0.38), gap=1e-3, rel=2e-4)
 
 
+def test_other_inputs_and_performance_that_changes_by_year():
+    biogas = {"price_eur_kwh": [0.02] * 12 + [0.2] * 12, "max_purchase_kw": 6}
+    chp = {"other_inputs": {"biogas": {"efficiency": 0.25, "byproducts": {"heat": 0.6}}}}
+    study = {
+        "existing": {"boiler": {"other_inputs": {"biogas": {"efficiency": 0.8}}}},
+        "candidates": {
+            "chp": chp | {"cost_eur": 1500, "from_year": {"3": {"efficiency": 0.36}}},
+            "battery": {"cost_eur": 50, "from_year": {"2": {"charge_efficiency": 0.8}}},
+        },
+        "measures": {"lights": {"from_year": {"2": {"saves": {"electricity": 0.3}}}}},
+    }
+    site = change_site(random_site(6), {"carriers": {"biogas": biogas}, "invest": study})
+    result = check(study_site(site), gap=1e-4)
+    assert {"chp", "battery", "lights"} <= set(result["invest"]["expected_bought"])
+
+
 def test_co2_as_the_objective():
     check(random_site(5, objective="co2"), gap=1e-3, rel=1e-3)  # Cost breaks ties, at 0.1%.
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import highspy
 
-from enrima_ctl.site.equipment import Solar, Storage
+from enrima_ctl.site.equipment import Converter, HeatPump, Storage
 from enrima_ctl.site.invest_options import Existing, Measure, Package
 
 LARGE_KW = 1e4
@@ -16,6 +16,12 @@ LARGE_KW = 1e4
 
 def at(values, index):
     return values[min(index, len(values) - 1)]
+
+
+def changed(asset, table, key, year):
+    """A key of an asset or its equipment, after the asset's changes up to a year."""
+    values = [asset.from_year.get(str(y), {}).get(key) for y in range(year, 1, -1)]
+    return next((value for value in values if value is not None), getattr(table, key))
 
 
 class WholeModel:
@@ -125,12 +131,13 @@ class WholeModel:
                 name, item, size = technology.name, technology.equipment, capacity[technology.name]
                 if item is None:
                     continue
-                out = h.addVariable()
+                out, asset, era = h.addVariable(), technology.asset, mode.eras[0]
                 running_eur = item.running_cost_eur_kwh * self.trend(node, "upkeep", name)
                 parts["cost"].append(out * (weight * running_eur))  # 39, 40
                 if isinstance(item, Storage):  # 10, 11, 15-18
                     into, now = h.addVariable(), level[name][t]
-                    kept = now * (1 - item.loss_per_h) + into * item.charge_efficiency
+                    stored = into * changed(asset, item, "charge_efficiency", node.year)
+                    kept = now * (1 - item.loss_per_h) + stored
                     then = level[name][t + 1 if t % 24 < 23 else t - 23]
                     h.addConstr(kept - out * (1 / item.discharge_efficiency) - then == 0)
                     h.addConstr(into - size * item.max_charge_kw <= 0)
@@ -139,13 +146,22 @@ class WholeModel:
                     h.addConstr(now - size * (item.capacity_kwh * item.min_level) >= 0)
                     net[item.carrier].append(out - into)
                     continue
-                h.addConstr(out - size * round(float(mode.available_kw[name][t]), 8) <= 0)  # 14
+                h.addConstr(out - size * round(float(era.available_kw[name][t]), 8) <= 0)  # 14
                 made[item.output].append(out)
-                if not isinstance(item, Solar):  # 24
-                    drawn = out * (1 / float(mode.efficiency[name][t]))
-                    net[item.input].append(-1.0 * drawn)
-                    for carrier, share in getattr(item, "byproducts", {}).items():
-                        made[carrier].append(drawn * share)
+                if isinstance(item, HeatPump):
+                    net[item.input].append(out * (-1 / float(era.efficiency[name][t])))
+                elif isinstance(item, Converter):  # 24
+                    own, main = changed(asset, item, "efficiency", node.year), []
+                    inputs = [(item.input, own, item.byproducts)]
+                    for fuel, other in asset.other_inputs.items():
+                        inputs.append((fuel, other.efficiency, other.byproducts or item.byproducts))
+                    for fuel, efficiency, byproducts in inputs:
+                        drawn = h.addVariable()
+                        net[fuel].append(-1.0 * drawn)
+                        main.append(drawn * efficiency)
+                        for carrier, share in byproducts.items():
+                            made[carrier].append(drawn * share)
+                    h.addConstr(h.qsum(main) - out == 0)
             for c, signed in chosen.items():
                 kw = h.addVariable()
                 h.addConstr(kw - signed * min(c.max_kw, LARGE_KW) <= 0)  # 19, 20
@@ -177,7 +193,9 @@ class WholeModel:
         for technology in self.study.technologies if kw else ():
             asset, size = technology.asset, capacity[technology.name]
             if isinstance(asset, Measure):
-                demand = demand - size * (kw[None] * asset.saves.get(carrier, 0))
+                demand = demand - size * (
+                    kw[None] * changed(asset, asset, "saves", node.year).get(carrier, 0)
+                )
             elif isinstance(asset, Package):  # Exact while no measure saves the same carrier.
                 demand = demand + size * (kw[technology.name] - kw[None])
         return demand
