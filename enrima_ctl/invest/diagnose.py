@@ -9,6 +9,7 @@ from enrima_ctl.invest.lp import INF
 from enrima_ctl.invest.outcome import unserved_kwh
 from enrima_ctl.invest.search import Found, Model, Search
 from enrima_ctl.invest.study import PRIMARY, Study
+from enrima_ctl.series import Array
 from enrima_ctl.site.invest import Invest
 
 _LIMITS = {
@@ -52,7 +53,7 @@ def explain_impossible(model: Model, deadline: float, tick: Callable[[float], No
         if best is not None and before > 0:
             cut = 1 - expected(study, best.metrics)[PRIMARY] / before
             text += f": {table.primary_energy_cut:.1%} is asked, and the most found is {cut:.1%}"
-    elif unserved_kwh(model.operation(0, model.study.nodes[0]).layout, model.do_nothing):
+    elif _unserved_as_it_is(model):
         text += " while it serves all the demand"
     relax = "relax it" if len(needed) == 1 else "relax one"
     return f"{text}; {relax}, raise a candidate's max_units, or add candidates"
@@ -75,8 +76,12 @@ def _without(table: Invest, key: str) -> Invest:
     return table.model_copy(update={group: others})
 
 
+def _unserved_as_it_is(model: Model) -> dict[str, Array]:
+    return unserved_kwh(model.operation(0, model.study.nodes[0]).layout, model.do_nothing)
+
+
 def _short_of_plant(study: Study, model: Model) -> str:
-    short = unserved_kwh(model.operation(0, model.study.nodes[0]).layout, model.do_nothing)
+    short = _unserved_as_it_is(model)
     years = [node.year for node in study.nodes if any(kwh[node.index] for kwh in short.values())]
     return (
         f"no plan meets the demand for {' and '.join(short) or 'energy'}, which the present plant "

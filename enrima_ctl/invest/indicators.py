@@ -125,12 +125,18 @@ def _levelised(books: Books) -> dict[str, float]:
             continue
         accounts = "investment", "upkeep", "residual", "running_eur"
         eur = sum(books.present(account, name) for account in accounts)
-        for carrier in books.study.site.carriers:
-            if (drawn_kwh := books.present(f"drawn_kwh.{carrier}", name)) > 1e-6:
-                paid = books.present("bought_eur", carrier), books.present("bought_kwh", carrier)
-                if (price_eur_kwh := _ratio(*paid)) is None:
-                    break
-                eur += price_eur_kwh * drawn_kwh
-        else:
-            costs[name] = eur / kwh
+        if (fuel_eur := _fuel_eur(books, name)) is not None:
+            costs[name] = (eur + fuel_eur) / kwh
     return costs
+
+
+def _fuel_eur(books: Books, name: str) -> float | None:
+    """The discounted cost of what a technology draws. None if some of it is never bought."""
+    eur = 0.0
+    for carrier in books.study.site.carriers:
+        if (drawn_kwh := books.present(f"drawn_kwh.{carrier}", name)) > 1e-6:
+            paid = books.present("bought_eur", carrier), books.present("bought_kwh", carrier)
+            if (price_eur_kwh := _ratio(*paid)) is None:
+                return None
+            eur += price_eur_kwh * drawn_kwh
+    return eur

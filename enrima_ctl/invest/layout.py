@@ -78,24 +78,26 @@ class Layout:
     ) -> None:
         output = self.output[name] = self._sized(index, self.era.available_kw[name])
         self.made[name].append((item.output, output, 1.0))
-        if not isinstance(item, Solar):
-            own = item.byproducts if isinstance(item, Converter) else {}
-            inputs: dict[str, tuple[Any, dict[str, float]]] = {
-                carrier: (other.efficiency, own if other.byproducts is None else other.byproducts)
-                for carrier, other in others.items()
-            }
-            inputs[item.input] = self.era.efficiency[name], own
-            parts = [self.program.columns(len(output)) for _ in inputs] if others else [output]
-            if others:
-                self.program.rows([(output, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0)
-            for part, (carrier, (efficiency, byproducts)) in zip(
-                parts, inputs.items(), strict=True
-            ):
-                self.drawn[name].append((carrier, part, 1 / efficiency))
-                self.made[name] += [(k, part, kwh / efficiency) for k, kwh in byproducts.items()]
+        if isinstance(item, HeatPump):
+            self.drawn[name].append((item.input, output, 1 / self.era.cop[name]))
+        elif isinstance(item, Converter):
+            self._add_inputs(name, item, others)
         for sign, flows in ((-1, self.drawn[name]), (1, self.made[name])):
             for carrier, columns, factor in flows:
                 self._balance[carrier].append((columns, sign * factor))
+
+    def _add_inputs(self, name: str, item: Converter, others: dict[str, OtherInput]) -> None:
+        """Split a converter's main output by the input that it is made from."""
+        output = self.output[name]
+        inputs = [(k, other.efficiency, other.byproducts_in(item)) for k, other in others.items()]
+        inputs.append((item.input, item.efficiency, item.byproducts))
+        parts = [output]
+        if others:
+            parts = [self.program.columns(len(output)) for _ in inputs]
+            self.program.rows([(output, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0)
+        for part, (carrier, efficiency, byproducts) in zip(parts, inputs, strict=True):
+            self.drawn[name].append((carrier, part, 1 / efficiency))
+            self.made[name] += [(k, part, kwh / efficiency) for k, kwh in byproducts.items()]
 
     def _add_store(self, index: int, name: str, item: Storage) -> None:
         charge = self.charge[name] = self._sized(index, item.max_charge_kw)

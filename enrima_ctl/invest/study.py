@@ -16,7 +16,7 @@ from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.series import Array
 from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage, Vehicle
 from enrima_ctl.site.invest import Driven, Invest
-from enrima_ctl.site.invest_check import sites_by_year
+from enrima_ctl.site.invest_check import later_sites
 from enrima_ctl.site.invest_options import MAX_YEARS, Asset, Existing, Measure, Package, Tariff
 from enrima_ctl.site.model import Site
 
@@ -68,8 +68,8 @@ class Era:
     technologies: list[Technology]
     available_kw: dict[str, Array]
     """The most that a new unit can make, by technology."""
-    efficiency: dict[str, Array]
-    """Main output per kWh drawn, by technology."""
+    cop: dict[str, Array]
+    """By heat pump."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,8 @@ def build_study(site: Site, years: Mapping[str | None, SiteYear]) -> Study:
     """Reduce the site's year, as it is (key None) and after each package, to a study."""
     table, year = site.invest, years[None]
     assert table is not None
-    by_year = {first: _technologies(then) for first, then in sites_by_year(site).items()}
+    sites = {1: site} | later_sites(site)
+    by_year = {first: _technologies(then) for first, then in sites.items()}
     technologies = by_year[1]
     suns = [year.sun(t.equipment) for t in technologies if isinstance(t.equipment, Solar)]
     prices = [p for name in site.carriers if (p := year.price_eur_kwh(name)) is not None]
@@ -210,7 +211,7 @@ def _technologies(site: Site) -> list[Technology]:
 
 
 def _era(first_year: int, technologies: list[Technology], year: SiteYear, days: Days) -> Era:
-    available_kw, efficiency = {}, {}
+    available_kw, cops = {}, {}
     outdoor_c = days.pick(year.outdoor_temp_c)
     for technology in technologies:
         name, item = technology.name, technology.equipment
@@ -219,15 +220,13 @@ def _era(first_year: int, technologies: list[Technology], year: SiteYear, days: 
         share = days.mean(year.profile(technology.asset.availability))
         if isinstance(item, Solar):
             share = share * days.scaled(year.sun(item))
-        elif isinstance(item, Converter):
-            efficiency[name] = np.full(len(share), item.efficiency)
-        else:
+        elif isinstance(item, HeatPump):
             source_c = outdoor_c if item.source_temp_c is None else item.source_temp_c
             supply_c = item.supply_temp_c or year.site.heating.supply_temp_c
             rated = item.rated_cop, item.rated_source_c, item.rated_supply_c
-            efficiency[name] = np.ones(len(share)) * cop(source_c, supply_c, *rated)
+            cops[name] = np.ones(len(share)) * cop(source_c, supply_c, *rated)
         available_kw[name] = item.capacity_kw * share
-    return Era(first_year, technologies, available_kw, efficiency)
+    return Era(first_year, technologies, available_kw, cops)
 
 
 def _contracts(site: Site, table: Invest, year: SiteYear, days: Days) -> list[list[Contract]]:

@@ -27,41 +27,46 @@ def study_site(site: Site, settings: Iterable[str] = ()) -> Site:
         for part in (*offered[name].includes, name):
             site = change_site(site, offered[part].changes, f"invest.settings.{part}.changes")
     _check_names(site)
-    for later in list(sites_by_year(site).values())[1:]:
+    for year, later in later_sites(site).items():
+        for (table, name, first, _), (_, _, then, _) in zip(
+            _assets(site), _assets(later), strict=True
+        ):
+            key = f"{table}.{name}.from_year.{year}.other_inputs"
+            _require(key, then.other_inputs, first.other_inputs, "other input in year 1 named")
         _check_names(later)
     return site
 
 
-def sites_by_year(site: Site) -> dict[int, Site]:
-    """The site in year 1, and in each later year in which a `from_year` changes it."""
+def later_sites(site: Site) -> dict[int, Site]:
+    """The site in each year in which a `from_year` changes it."""
     assert site.invest is not None
-    sites = {1: site}
+    sites, latest = {}, site
     for year in range(2, site.invest.years + 1):
-        changes: dict[str, Any] = {"equipment": {}, "invest": {}}
-        for table, name, asset, item in _assets(site):
-            if not (keys := asset.from_year.get(str(year))):
-                continue
-            own = {key: keys[key] for key in keys if key in ASSET_KEYS_BY_YEAR}
-            if rest := {key: keys[key] for key in keys if key not in own}:
-                if item is None:
-                    raise InputError(
-                        f"invest.{table}.{name}.from_year.{year}: it is not equipment, so it has "
-                        f"no {min(rest)}; remove that"
-                    )
-                if table == "existing":
-                    changes["equipment"][name] = rest
-                else:
-                    own["equipment"] = rest
-            changes["invest"].setdefault(table, {})[name] = own
+        changes = _changes_in(site, year)
         if changes["invest"]:
-            source = f"from_year.{year}"
-            sites[year] = later = change_site(sites[max(sites)], changes, source)
-            for (table, name, first, _), (*_, then, _) in zip(
-                _assets(site), _assets(later), strict=True
-            ):
-                key = f"{table}.{name}.{source}.other_inputs"
-                _require(key, then.other_inputs, first.other_inputs, "other input in year 1 named")
+            sites[year] = latest = change_site(latest, changes, f"from_year.{year}")
     return sites
+
+
+def _changes_in(site: Site, year: int) -> dict[str, Any]:
+    """One year's `from_year` keys, each at its place in the site file."""
+    changes: dict[str, Any] = {"equipment": {}, "invest": {}}
+    for table, name, asset, item in _assets(site):
+        if not (keys := asset.from_year.get(str(year))):
+            continue
+        own = {key: keys[key] for key in keys if key in ASSET_KEYS_BY_YEAR}
+        rest = {key: keys[key] for key in keys if key not in own}
+        if rest and item is None:
+            raise InputError(
+                f"invest.{table}.{name}.from_year.{year}: it is not equipment, so it has "
+                f"no {min(rest)}; remove that"
+            )
+        if table == "existing":
+            changes["equipment"][name] = rest
+        elif table == "candidates":
+            own["equipment"] = rest
+        changes["invest"].setdefault(table, {})[name] = own
+    return changes
 
 
 def _assets(site: Site) -> Iterator[tuple[str, str, Asset, Equipment | None]]:
@@ -93,7 +98,7 @@ def _check_other_inputs(site: Site, key: str, asset: Asset, item: Equipment | No
     for carrier, other in asset.other_inputs.items():
         if not isinstance(item, Converter):
             raise InputError(f"invest.{key}: only a converter has other inputs; remove them")
-        made = [item.output, *(item.byproducts if other.byproducts is None else other.byproducts)]
+        made = [item.output, *other.byproducts_in(item)]
         _require(key, [carrier, *made], site.carriers, "carrier")
         if carrier == item.input or len({carrier, *made}) <= len(made):
             raise InputError(

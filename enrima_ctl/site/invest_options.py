@@ -44,6 +44,10 @@ class OtherInput(Table):
     byproducts: dict[Name, Positive] | None = None
     """Further outputs per kWh of it. By default, the converter's."""
 
+    def byproducts_in(self, converter: Converter) -> dict[str, float]:
+        """The further outputs per kWh of it, when this converter runs on it."""
+        return converter.byproducts if self.byproducts is None else self.byproducts
+
 
 class Asset(Table):
     """What it takes to own one unit of something."""

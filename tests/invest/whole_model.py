@@ -149,7 +149,7 @@ class WholeModel:
                 h.addConstr(out - size * round(float(era.available_kw[name][t]), 8) <= 0)  # 14
                 made[item.output].append(out)
                 if isinstance(item, HeatPump):
-                    net[item.input].append(out * (-1 / float(era.efficiency[name][t])))
+                    net[item.input].append(out * (-1 / float(era.cop[name][t])))
                 elif isinstance(item, Converter):  # 24
                     own, main = changed(asset, item, "efficiency", node.year), []
                     inputs = [(item.input, own, item.byproducts)]
