@@ -159,6 +159,8 @@ class Daemon:
         with suppress(Empty):
             self._events.get(timeout=TURN_S if self._waiting_since is None else 0.05)()
         self._watch_the_time()
+        for _ in range(self._events.qsize()):  # So that one step serves every cause so far.
+            self._events.get()()
         self._advance()
         status = self._report()
         if self._bulletin.is_news(status):

@@ -191,7 +191,7 @@ def test_the_clock_jumps_either_way(broker, building, start):
     # A gateway with no battery boots in 1970.
     daemon = start(broker, clock_ahead_s=300 - time.time())
     building.problem("The clock is not set")
-    time.sleep(0.5)
+    time.sleep(2)  # Until the first step is due, and waits only for the clock.
     assert not [m.topic for m in building.heard if "setpoint" in m.topic]
     today = time.time() // HOUR_S * HOUR_S + 300
     for now in (today, today - 5 * HOUR_S, today + 400 * 24 * HOUR_S):
@@ -203,6 +203,7 @@ def test_the_clock_jumps_either_way(broker, building, start):
         assert now - 1 <= instant(setpoints["issued_at"]) < instant(setpoints["valid_until"])
         assert instant(setpoints["valid_until"]) < now + 2 * HOUR_S
         building.wait("status", since=mark, ok=True, issued_at=setpoints["issued_at"])
+        time.sleep(0.5)  # Long enough for a second step to show.
     assert len(building.all("setpoints")) == 3, "no step is caught up on"
 
     boundary = today - 2 * HOUR_S - 300
