@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test test-slow lint bench clean
 
 install: .venv/base
 
@@ -11,7 +11,10 @@ demo: .venv/base
 	$(BIN)/enrima demo pinkafeld --report demo.html
 
 test: .venv/with-test .venv/with-invest
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet -m "not slow"
+
+test-slow: .venv/with-test .venv/with-invest .venv/with-energyplus
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet -m slow
 
 lint: .venv/with-lint .venv/with-invest
 	$(BIN)/ruff check .

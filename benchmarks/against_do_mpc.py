@@ -17,12 +17,12 @@ import numpy as np
 
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Decision, Observation
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.air import AIR_KJ_M3K, cooled_temp_c, mixed_temp_c
 from enrima_ctl.site import Site, load_site
-from enrima_ctl.trace import Trace
-from enrima_sim.loop import run_policy
+from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 
 with warnings.catch_warnings(action="ignore"):  # It lists the optional parts that it lacks.

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pyenergyplus
 
-from enrima_ctl.series import iso
+from enrima_ctl.core.series import iso
 from enrima_ctl.site.load import bundled_dir, load_site
-from enrima_sim.backtest import Request, scenario_of
-from enrima_sim.baselines import run_schedule
+from enrima_sim.baselines.timers import run_schedule
+from enrima_sim.runs.backtest import Request, scenario_of
 
 MEASURED = {
     "flexhouse_inputPRBS1.csv": "--column zone_temp_c=yTi --column outdoor_temp_c=Ta "

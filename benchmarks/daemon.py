@@ -18,15 +18,15 @@ import numpy as np
 
 from enrima_ctl.cli.common import print_table
 from enrima_ctl.control.types import Decision
+from enrima_ctl.core.series import DAY_S, HOUR_S, Series
 from enrima_ctl.daemon.endpoint import Endpoint
 from enrima_ctl.daemon.link import Link, Message
 from enrima_ctl.daemon.setup import Setup
-from enrima_ctl.series import DAY_S, HOUR_S, Series
 from enrima_ctl.site import Site, load_site
 from enrima_ctl.site.load import change_site
 from enrima_ctl.site.mqtt import DRY_RUN_ROOT, Mqtt
-from enrima_sim.broker import BrokerPolicy, embedded_broker
-from enrima_sim.loop import run_policy
+from enrima_sim.dry_run.broker import BrokerPolicy, embedded_broker
+from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import Scenario, build_scenario
 
 ENRIMA = Path(sys.executable).with_name("enrima")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Decision, Observation
+from enrima_ctl.core.series import DAY_S
 from enrima_ctl.history.database import open_to_read
 from enrima_ctl.history.store import Store
-from enrima_ctl.series import DAY_S
 from enrima_ctl.site import load_site
-from enrima_sim.loop import run_policy
+from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 
 

@@ -14,14 +14,14 @@ import numpy as np
 import pyenergyplus
 
 from enrima_ctl.control.schedules import Schedules, Span
+from enrima_ctl.core.schedule import Profile
 from enrima_ctl.site.load import bundled_dir, change_site, load_site
-from enrima_ctl.site.schedule import Profile
-from enrima_sim.backtest import Request, scenario_of
-from enrima_sim.baselines import floors_c, run_schedule, run_setpoints
-from enrima_sim.compare import compare, run_controller
-from enrima_sim.parallel import in_background
+from enrima_sim.baselines.timers import floors_c, run_schedule, run_setpoints
+from enrima_sim.runs.backtest import Request, scenario_of
+from enrima_sim.runs.compare import compare, run_controller
+from enrima_sim.runs.parallel import in_background
+from enrima_sim.runs.what_if import with_tariff
 from enrima_sim.scenario import Scenario
-from enrima_sim.what_if import with_tariff
 
 Totals = dict[str, float]
 

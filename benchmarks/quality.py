@@ -12,15 +12,15 @@ from unittest.mock import patch
 
 import numpy as np
 
-from enrima_ctl.control.grid import horizon_edges
+from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
+from enrima_ctl.core.series import HOUR_S, Array, Series
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.model import solver
 from enrima_ctl.model.program import Start
 from enrima_ctl.model.site_model import SiteModel
-from enrima_ctl.series import HOUR_S, Array, Series
 from enrima_ctl.site import Site, load_site
-from enrima_ctl.trace import Trace
-from enrima_sim.parallel import in_background
+from enrima_sim.runs.parallel import in_background
 
 SITES, DAYS, STARTS = ("pinkafeld", "fasad", "office", "campus"), 50, 10
 TIGHT = solver.COLD | {"tol": 1e-9, "max_iter": 3000}

@@ -11,7 +11,7 @@ from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Decision, Observation
 from enrima_ctl.site import Site, load_site
 from enrima_ctl.site.load import parse_site
-from enrima_sim.loop import run_policy
+from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 
 SIZES = ((5, 48), (10, 48), (20, 12), (20, 24), (20, 48))

@@ -8,8 +8,8 @@ import numpy as np
 from enrima_ctl.cli.main import main
 from enrima_ctl.control.guard import find_fault
 from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
+from enrima_ctl.core.series import Series
 from enrima_ctl.model.site_model import SiteModel
-from enrima_ctl.series import Series
 from enrima_ctl.site.load import change_site, parse_site
 
 WEDNESDAY = date(2025, 1, 15)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from enrima_ctl.cli.common import add_json, add_site, check_writable, print_json, write_file
 from enrima_ctl.cli.files import add_file_options, file_options
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from enrima_ctl.control.calibrate import Predictor, fit
-    from enrima_ctl.control.zone_log import from_columns
-    from enrima_ctl.feeds.files import read_log
+    from enrima_ctl.estimation.calibration import DayAheadPredictor, fit
+    from enrima_ctl.estimation.zone_log import from_columns
+    from enrima_ctl.files import read_log
     from enrima_ctl.model.construction import thermal_model, to_table
     from enrima_ctl.site import load_site, site_path
     from enrima_ctl.site.fitted import fitted_toml, with_fit
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     errors_k = {
         "holdout_rmse_k": result.holdout_rmse_k,
         "yesterday_rmse_k": result.yesterday_rmse_k,
-        "site_file_rmse_k": Predictor(log).rmse_k(
+        "site_file_rmse_k": DayAheadPredictor(log).rmse_k(
             thermal_model(site.zones[name]), result.first_held_out
         ),
     }

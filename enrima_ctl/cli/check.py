@@ -4,7 +4,7 @@ import argparse
 
 from enrima_ctl.cli.common import add_json, add_site, print_json
 from enrima_ctl.cli.summary import print_notes
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from enrima_ctl.control.grid import horizon_edges
+    from enrima_ctl.control.horizon import horizon_edges
     from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
     from enrima_ctl.model.construction import thermal_model
     from enrima_ctl.model.site_model import SiteModel

@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 
 def add_site(parser: argparse.ArgumentParser, default: str | None = None) -> None:

@@ -19,8 +19,8 @@ from enrima_ctl.cli.common import (
 if TYPE_CHECKING:
     from enrima_ctl.control.types import Decision, Observation
     from enrima_ctl.site import Site
-    from enrima_sim.loop import Policy
-    from enrima_sim.result import Comparison
+    from enrima_sim.runs.loop import Policy
+    from enrima_sim.runs.result import Comparison
     from enrima_sim.scenario import Scenario
 
 # A longer run gets a progress bar in place of a line for each step.
@@ -54,8 +54,8 @@ def run(args: argparse.Namespace) -> int:
     """Run the site's typical day, and print the outcome beside the baselines."""
     from enrima_ctl.cli.summary import print_comparison
     from enrima_ctl.site import load_site, site_path
-    from enrima_sim.backtest import Request, scenario_of
-    from enrima_sim.broker import broker_policy
+    from enrima_sim.dry_run.broker import broker_policy
+    from enrima_sim.runs.backtest import Request, scenario_of
 
     check_writable(args.report)
     scenario = scenario_of(load_site(args.site), Request(days=args.days, seed=args.seed))
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
 def _watch(scenario: "Scenario", daemon: "Policy", pace_s: float) -> "Comparison":
     from tqdm import tqdm
 
-    from enrima_sim.compare import compare
+    from enrima_sim.runs.compare import compare
 
     steps = len(scenario.steps)
     lines = steps <= _MOST_LINES

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from enrima_ctl.cli.common import number_in
 
 if TYPE_CHECKING:
-    from enrima_ctl.feeds.files import FileOptions
+    from enrima_ctl.files import FileOptions
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -72,7 +72,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 def file_options(args: argparse.Namespace) -> "FileOptions":
     """The options as the readers take them."""
-    from enrima_ctl.feeds.files import FileOptions
+    from enrima_ctl.files import FileOptions
 
     return FileOptions(
         columns=dict(args.column),

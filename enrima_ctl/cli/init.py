@@ -5,7 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

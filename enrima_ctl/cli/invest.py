@@ -18,11 +18,11 @@ from enrima_ctl.cli.common import (
     write_file,
 )
 from enrima_ctl.cli.files import add_file_options, file_options
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 if TYPE_CHECKING:
-    from enrima_ctl.series import Series
-    from enrima_ctl.site.model import Site
+    from enrima_ctl.core.series import Series
+    from enrima_ctl.site.schema import Site
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -120,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
 def _read_files(
     site: "Site", args: argparse.Namespace
 ) -> tuple["dict[str, Series] | None", "dict[str, Series] | None", list[str]]:
-    from enrima_ctl.feeds.files import read_inputs, read_weather
+    from enrima_ctl.files import read_inputs, read_weather
     from enrima_ctl.invest.demand import metered_year
 
     weather, metered, span, notes = None, None, None, []

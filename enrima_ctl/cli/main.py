@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 # Each is a module here with ``add_arguments(parser)`` and ``run(args) -> int``.
 COMMANDS = {

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from enrima_ctl.cli.common import add_json, add_site, number_in, print_json, print_table
 from enrima_ctl.cli.files import add_file_options, file_options
 from enrima_ctl.cli.summary import print_notes, print_totals
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 if TYPE_CHECKING:
-    from enrima_ctl.series import Array, Series
+    from enrima_ctl.core.series import Array, Series
+    from enrima_ctl.core.trace import Trace
     from enrima_ctl.site import Site
-    from enrima_ctl.trace import Trace
 
 MAX_STEPS = 3000
 
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from enrima_ctl.control.grid import horizon_edges
     from enrima_ctl.control.guard import find_fault
+    from enrima_ctl.control.horizon import horizon_edges
     from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
     from enrima_ctl.model.site_model import SiteModel
     from enrima_ctl.model.solver import SolveError
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     site, given, notes = load_site(args.site), {}, []
     edges = horizon_edges(site, midnight_s(site, site.typical_day.date))
     if args.inputs:
-        from enrima_ctl.feeds.files import read_inputs
+        from enrima_ctl.files import read_inputs
 
         loaded = read_inputs(args.inputs, site, file_options(args))
         given, notes, edges = (
@@ -117,7 +117,7 @@ _ZONE_KEYS = {
 
 def _steps(site: "Site", plan: "Trace") -> list[dict[str, Any]]:
     """Each step, with the first zone's values also at its top level."""
-    from enrima_ctl.series import iso
+    from enrima_ctl.core.series import iso
 
     def row(prefix: str, step: int) -> dict[str, float]:
         return {name: values.item(step) + 0.0 for name, values in plan.group(prefix).items()}

@@ -17,12 +17,12 @@ from enrima_ctl.cli.common import (
     write_file,
 )
 from enrima_ctl.cli.status import INSTALLED_SITE
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 if TYPE_CHECKING:
+    from enrima_ctl.core.trace import Trace
     from enrima_ctl.site import Site
-    from enrima_ctl.trace import Trace
-    from enrima_sim.result import Comparison
+    from enrima_sim.runs.result import Comparison
 
 INSTALLED_STATE_DIR = Path("/var/lib/enrima")
 
@@ -119,7 +119,7 @@ def _site_and_state_dir(args: argparse.Namespace) -> tuple["Site", Path]:
 
 def _span(site: "Site", args: argparse.Namespace) -> tuple[float | None, float | None]:
     from enrima_ctl.control.single_plan import midnight_s
-    from enrima_ctl.series import DAY_S
+    from enrima_ctl.core.series import DAY_S
 
     if args.start is None:
         return args.days and time.time() - args.days * DAY_S, None
@@ -131,8 +131,8 @@ def _replay(site: "Site", history: "Trace", days: int) -> "Comparison | str":
     """The simulation beside the baselines, or why there is none."""
     from tqdm import tqdm
 
-    from enrima_sim.compare import compare
     from enrima_sim.report.replay import replay_scenario
+    from enrima_sim.runs.compare import compare
 
     if not days:
         return "No simulation was asked for: --replay-days is 0."

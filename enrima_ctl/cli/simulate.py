@@ -18,7 +18,7 @@ from enrima_ctl.cli.common import (
 )
 from enrima_ctl.cli.files import add_file_options, file_options
 from enrima_ctl.cli.summary import print_comparison
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 
 if TYPE_CHECKING:
     from enrima_ctl.site import Site
@@ -88,7 +88,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _changed_site(args: argparse.Namespace) -> tuple["Site", list[str]]:
     """The site under the what-if options, and a sentence for each."""
     from enrima_ctl.site.load import change_site, load_site, read_toml
-    from enrima_sim import what_if
+    from enrima_sim.runs import what_if
 
     site, changes = load_site(args.site), []
     for path in args.change:
@@ -110,8 +110,8 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from enrima_ctl.site import site_path
-    from enrima_sim.backtest import Request, scenario_of
-    from enrima_sim.compare import co2_sweep, compare
+    from enrima_sim.runs.backtest import Request, scenario_of
+    from enrima_sim.runs.compare import co2_sweep, compare
 
     check_writable(args.report, args.csv)
     site, notes = _changed_site(args)
@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         policy = None
         if args.broker:
-            from enrima_sim.broker import broker_policy
+            from enrima_sim.dry_run.broker import broker_policy
 
             base = site_path(args.site).parent
             policy = stack.enter_context(broker_policy(scenario, args.broker, base))

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from enrima_ctl.cli.common import add_json, print_json
-from enrima_ctl.errors import InputError
-from enrima_ctl.secrets import read_secret
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.secrets import read_secret
 
 INSTALLED_SITE = Path("/etc/enrima/site.toml")
 INSTALLED_CREDENTIALS = Path("/etc/enrima/credentials")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from enrima_ctl.cli.common import print_table
 
 if TYPE_CHECKING:
-    from enrima_sim.result import Comparison
+    from enrima_sim.runs.result import Comparison
 
 TOTALS = {
     "cost_eur": ("cost €", ".2f"),

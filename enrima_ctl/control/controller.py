@@ -10,21 +10,21 @@ import numpy as np
 
 from enrima_ctl.control import fallback
 from enrima_ctl.control.forecast import Outlook
-from enrima_ctl.control.grid import horizon_edges
 from enrima_ctl.control.guard import find_fault
-from enrima_ctl.control.learn import Learner
+from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.reason import explain
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.setpoints import from_plan
-from enrima_ctl.control.tracker import Tracker
 from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.core.table import fingerprint
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.estimation.learner import Learner
+from enrima_ctl.estimation.tracker import Tracker
 from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.model.solver import SolveError
-from enrima_ctl.series import HOUR_S
 from enrima_ctl.site import Site
-from enrima_ctl.site.base import fingerprint
-from enrima_ctl.trace import Trace
 
 STATE_VERSION = 1
 # An older plan knows less about the building than the plain schedule risks.

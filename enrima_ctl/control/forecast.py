@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core.schedule import DAYS, SLOTS_PER_DAY, Profile
+from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Solar
 from enrima_ctl.physics.sun import Sky
-from enrima_ctl.series import DAY_S, HOUR_S, Array, Series, iso
 from enrima_ctl.site import Site
 from enrima_ctl.site.carrier import Carrier
-from enrima_ctl.site.equipment import Solar
-from enrima_ctl.site.schedule import DAYS, SLOTS_PER_DAY, Profile
-from enrima_ctl.trace import Trace
 
 _CODES_PER_MONTH = len(DAYS) * SLOTS_PER_DAY
 # How long the gap between a reading and the forecast, or the estimate, is taken to last.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Solar, Storage, Unit, Vehicle
 from enrima_ctl.model.construction import base_stream
 from enrima_ctl.model.program import Start
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.zone import Drivers, step
-from enrima_ctl.series import Array
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import Solar, Storage, Unit, Vehicle
-from enrima_ctl.trace import Trace
 
 _SLACK_KW, _SLACK_K = 0.02, 0.01
 

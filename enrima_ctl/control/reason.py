@@ -4,9 +4,9 @@ from datetime import datetime
 
 from enrima_ctl.control.setpoints import Row, is_cooling, is_heating
 from enrima_ctl.control.types import Setpoints
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Solar, Storage, Vehicle, carriers_of
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import Solar, Storage, Vehicle, carriers_of
-from enrima_ctl.trace import Trace
 
 _NOTABLE_K = 0.15
 

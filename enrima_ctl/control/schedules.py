@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from enrima_ctl.series import Array, Series
+from enrima_ctl.core.schedule import SLOT_S, SLOTS_PER_DAY, Profile, Timetable
+from enrima_ctl.core.series import Array, Series
+from enrima_ctl.equipment import Vehicle
 from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
-from enrima_ctl.site.equipment import Vehicle
-from enrima_ctl.site.schedule import SLOT_S, SLOTS_PER_DAY, Profile, Timetable
 
 
 class Schedules:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from enrima_ctl.control.types import Setpoints, ZoneSetpoints
+from enrima_ctl.equipment import Solar
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import Solar
 
 DEAD_BAND_K = 0.5
 # Supply water this much warmer than planned leaves the thermostats something to work with.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import Any, Literal
 
-from enrima_ctl.series import Series, iso
-from enrima_ctl.trace import Trace
+from enrima_ctl.core.series import Series, iso
+from enrima_ctl.core.trace import Trace
 
 Mode = Literal["optimal", "last_plan", "fallback", "override"]
 

@@ -32,7 +32,7 @@ class Clock:
         return jump_s if abs(jump_s) > JUMP_S else 0.0
 
 
-class Allowance:
+class TokenBucket:
     """A token bucket: ``burst`` at once, and then one every ``every_s``."""
 
     def __init__(self, burst: int, every_s: float) -> None:

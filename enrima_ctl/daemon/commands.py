@@ -8,8 +8,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from enrima_ctl.control.types import Override
-from enrima_ctl.errors import InputError
-from enrima_ctl.series import HOUR_S, iso
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import HOUR_S, iso
 from enrima_ctl.site import Site
 
 MAX_BYTES = 1000

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.secrets import read_secret
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.secrets import read_secret
 from enrima_ctl.site.mqtt import Address, Mqtt
 
 

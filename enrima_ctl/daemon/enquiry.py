@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.daemon.endpoint import Endpoint
 from enrima_ctl.daemon.health import HEARTBEAT_S
 from enrima_ctl.daemon.link import Link
-from enrima_ctl.errors import InputError
 from enrima_ctl.feeds.payload import parse_json
 
 WAIT_S = 2.0

@@ -6,8 +6,8 @@ from datetime import tzinfo
 from typing import Any
 
 from enrima_ctl.control.types import Decision, Override
-from enrima_ctl.daemon.clock import Allowance
-from enrima_ctl.series import iso
+from enrima_ctl.core.series import iso
+from enrima_ctl.daemon.clock import TokenBucket
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class Bulletin:
         self._said: dict[str, Any] = {}
         self._said_at = 0.0
         self._problems: list[str] = []
-        self._lines = Allowance(burst=30, every_s=10.0)
+        self._lines = TokenBucket(burst=30, every_s=10.0)
 
     def repeat(self) -> None:
         """Have the next status published, changed or not."""

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
-from enrima_ctl.daemon.clock import Allowance, Clock
+from enrima_ctl.daemon.clock import Clock, TokenBucket
 from enrima_ctl.daemon.link import Link, Message
 from enrima_ctl.daemon.outlet import offline
 from enrima_ctl.daemon.setup import Setup
@@ -32,8 +32,8 @@ class Intake:
         self.dropped_commands = 0
         self._on_prices, self._on_command = on_prices, on_command
         self._command_topic = f"{setup.prefix}/command"
-        self._commands = Allowance(COMMANDS_A_MINUTE, 60 / COMMANDS_A_MINUTE)
-        self._complaints = Allowance(burst=20, every_s=600.0)
+        self._commands = TokenBucket(COMMANDS_A_MINUTE, 60 / COMMANDS_A_MINUTE)
+        self._complaints = TokenBucket(burst=20, every_s=600.0)
         self._poller = Poller(setup.site, self.inbox, on_prices)
         self.link = Link(
             setup.endpoint, setup.client_id, self.topics(), self.hear, on_connection, self.will()

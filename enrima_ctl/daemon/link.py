@@ -20,8 +20,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.daemon.endpoint import Endpoint
-from enrima_ctl.errors import InputError
 
 log = logging.getLogger(__name__)
 

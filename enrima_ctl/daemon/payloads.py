@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.control.types import Decision
-from enrima_ctl.series import iso
+from enrima_ctl.core.series import iso
 from enrima_ctl.site import Site
 
 

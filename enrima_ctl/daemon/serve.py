@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Callable
 
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.daemon.link import Link
 from enrima_ctl.daemon.service import Daemon
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.daemon.state_dir import locked
 from enrima_ctl.daemon.systemd import Notifier, Signals
-from enrima_ctl.errors import InputError
 
 log = logging.getLogger(__name__)
 

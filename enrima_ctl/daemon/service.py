@@ -17,6 +17,8 @@ from typing import Any
 
 from enrima_ctl.control.fallback import schedule_decision
 from enrima_ctl.control.types import Decision
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import iso
 from enrima_ctl.daemon.archive import Archive
 from enrima_ctl.daemon.clock import Clock
 from enrima_ctl.daemon.commands import Commands
@@ -24,11 +26,9 @@ from enrima_ctl.daemon.health import HEARTBEAT_S, Bulletin, control_problems, de
 from enrima_ctl.daemon.home_assistant import discovery
 from enrima_ctl.daemon.intake import Intake
 from enrima_ctl.daemon.outlet import Outlet
+from enrima_ctl.daemon.scheduler import StepScheduler
 from enrima_ctl.daemon.setup import Setup
-from enrima_ctl.daemon.stepper import LEARNING_S, Job, Outcome, Stepper
-from enrima_ctl.daemon.timetable import Timetable
-from enrima_ctl.errors import InputError
-from enrima_ctl.series import iso
+from enrima_ctl.daemon.stepper import LEARNING_S, StepJob, StepOutcome, Stepper
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ _NO_CLOCK = "The clock is not set, so no setpoints are sent; check the time serv
 class _Step:
     """A step that the stepper is busy with."""
 
-    job: Job
+    job: StepJob
     began: float
     answered: bool = False
     """Setpoints have gone out for it: its own, or the schedule's."""
@@ -89,13 +89,13 @@ class Daemon:
         self._archive = archive = Archive(setup.state_dir, site, documents)
         self._commands = Commands(site)
         archive.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
-        self._timetable = Timetable(site.step_s, self.due)
-        self._timetable.start()
+        self._scheduler = StepScheduler(site.step_s, self.due)
+        self._scheduler.start()
         self.intake = intake or self.intake_kind(
             setup,
             self.clock,
-            on_prices=lambda: self._timetable.soon("new prices"),
-            on_command=lambda payload: self._post(self._obey, payload),
+            on_prices=lambda: self._scheduler.soon("new prices"),
+            on_command=lambda payload: self._post(self._handle_command, payload),
             on_connection=lambda: self._post(self._greet),
         )
         self._outlet = self.outlet_kind(
@@ -125,7 +125,7 @@ class Daemon:
 
     def close(self, keep_intake: bool = False) -> None:
         """Say goodbye, and store what is not stored yet."""
-        self._timetable.stop()
+        self._scheduler.stop()
         self._stepper.stop()
         if not keep_intake:
             self._outlet.farewell()
@@ -182,7 +182,7 @@ class Daemon:
         if jump_s := self.clock.jump_s():
             log.warning("The clock jumped by %+.0f s.", jump_s)
             self.note("clock_jump", by_s=round(jump_s))
-            self._timetable.realign()
+            self._scheduler.realign()
             self.due("the clock's jump")
         if self._waiting_since and time.monotonic() >= self._waiting_since + self._first_wait_s():
             self._waiting_since = None
@@ -214,12 +214,12 @@ class Daemon:
             )
             self._record(self._issue(failure), job)
 
-    def _take_job(self) -> Job:
+    def _take_job(self) -> StepJob:
         now, monotonic = self.clock.now(), self.clock.monotonic()
         self._last_cause, self._cause, self._waiting_since = self._cause, None, None
         self._seen = set(self.intake.inbox.health(now, monotonic)["fresh"])
         observation = self.intake.inbox.observation(now, monotonic)
-        return Job(now, observation, self._commands.override(now, monotonic))
+        return StepJob(now, observation, self._commands.override(now, monotonic))
 
     def _decided(self, result: Decision | str) -> None:
         if self._step and not self._step.outdated:
@@ -239,7 +239,7 @@ class Daemon:
         log.info("%s: %s (Decided for %s.)", mode, result.reason, self._last_cause)
         return result
 
-    def _done(self, outcome: Outcome) -> None:
+    def _done(self, outcome: StepOutcome) -> None:
         step, self._step = self._step, None
         if outcome.discarded is not None:
             self._archive.set_aside("controller", outcome.discarded)
@@ -253,7 +253,7 @@ class Daemon:
         else:
             self.due("the end of a hung step")
 
-    def _record(self, decision: Decision, job: Job) -> None:
+    def _record(self, decision: Decision, job: StepJob) -> None:
         self._keep_documents()
         self._archive.record(decision, job.observation, self._report())
 
@@ -280,7 +280,7 @@ class Daemon:
         if self._outlet.announce(configs):
             self._archive.documents["discovery"] = {"version": 1, "topics": list(configs)}
 
-    def _obey(self, payload: bytes) -> None:
+    def _handle_command(self, payload: bytes) -> None:
         now, monotonic = self.clock.now(), self.clock.monotonic()
         try:
             accepted, result = True, self._commands.apply(payload, now, monotonic)
@@ -300,7 +300,7 @@ class Daemon:
         inputs = self.intake.inbox.health(now, monotonic)
         if self._decision and not self._seen.issuperset(inputs["fresh"]):
             self._seen.update(inputs["fresh"])
-            self._timetable.soon("an input that was missing")
+            self._scheduler.soon("an input that was missing")
         override = self._commands.override(now, monotonic)
         stored, export = self._archive.health()
         problems = [

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.site import Site
 
 

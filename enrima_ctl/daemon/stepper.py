@@ -11,8 +11,8 @@ from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from enrima_ctl.control.types import Decision, Observation, Override, Sample
+from enrima_ctl.core.series import DAY_S
 from enrima_ctl.daemon.setup import Setup
-from enrima_ctl.series import DAY_S
 
 if TYPE_CHECKING:
     from enrima_ctl.control.controller import Controller
@@ -23,7 +23,7 @@ LEARNING_S = 28 * DAY_S
 
 
 @dataclass(frozen=True)
-class Job:
+class StepJob:
     """What one step is given."""
 
     now: float
@@ -32,7 +32,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepOutcome:
     """What came of a step, once the controller has also had its chance to learn."""
 
     state: dict[str, Any] | None
@@ -50,7 +50,7 @@ class Stepper:
         state: dict[str, Any] | None,
         samples: list[Sample],
         decided: Callable[[Decision | str], None],
-        done: Callable[[Outcome], None],
+        done: Callable[[StepOutcome], None],
     ) -> None:
         self._site, self._shadow, self._state = setup.site, setup.shadow, state
         self._samples = deque(samples, maxlen=int(LEARNING_S / setup.site.step_s))
@@ -58,7 +58,7 @@ class Stepper:
         self._decided, self._done = decided, done
         self._controller: Controller | None = None
         self._discarded: dict[str, Any] | None = None
-        self._jobs: SimpleQueue[Job | None] = SimpleQueue()
+        self._jobs: SimpleQueue[StepJob | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="controller", daemon=True)
 
     @property
@@ -70,7 +70,7 @@ class Stepper:
         """Load the solver and build the controller, while the broker is still being reached."""
         self._thread.start()
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: StepJob) -> None:
         """Begin a step."""
         self._jobs.put(job)
 
@@ -93,7 +93,7 @@ class Stepper:
             return Controller(self._site, self._state, list(self._samples), self._shadow)
         return Controller(self._site, shadow=self._shadow)
 
-    def _step(self, job: Job) -> Decision | str:
+    def _step(self, job: StepJob) -> Decision | str:
         """After an error, go back to the last whole state; if that fails again, try with none."""
         try:
             decision = self._decide(job, remember=True)
@@ -115,14 +115,14 @@ class Stepper:
             self._samples.append(decision.sample)
         return self._fault(decision, job) or decision
 
-    def _decide(self, job: Job, remember: bool) -> Decision:
+    def _decide(self, job: StepJob, remember: bool) -> Decision:
         # A controller that raises may be half changed, so it is kept only if it does not.
         controller, self._controller = self._controller or self._build(remember), None
         decision = controller.step(job.now, job.observation, job.override)
         self._controller = controller
         return decision
 
-    def _fault(self, decision: Decision, job: Job) -> str | None:
+    def _fault(self, decision: Decision, job: StepJob) -> str | None:
         """The last check before a decision leaves, in case the controller's own has a hole."""
         limits, zones = self._site.limits, decision.setpoints.zones
         try:
@@ -136,7 +136,7 @@ class Stepper:
             return "the step gave a setpoint outside the hard limits"
         return None
 
-    def _learn(self, now: float) -> Outcome:
+    def _learn(self, now: float) -> StepOutcome:
         fits: list[dict[str, Any]] = []
         if self._controller is not None:
             try:
@@ -146,4 +146,4 @@ class Stepper:
             except Exception:
                 log.exception("Learning raised an error; the model stays as it was.")
         discarded, self._discarded = self._discarded, None
-        return Outcome(self._state, fits, discarded)
+        return StepOutcome(self._state, fits, discarded)

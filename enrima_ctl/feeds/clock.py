@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.series import DAY_S, HOUR_S, Array
 from enrima_ctl.feeds.payload import PayloadError, number, shown
-from enrima_ctl.series import DAY_S, HOUR_S, Array
 
 EPOCH = datetime(1970, 1, 1)
 FIRST_COUNT_S = 3e8  # The year 1979. A smaller count is an index or elapsed time.

@@ -5,6 +5,9 @@ import re
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
+from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.core.text import decode
+from enrima_ctl.core.units import UNITS, Kind, find_unit
 from enrima_ctl.feeds.clock import json_time, offset_s
 from enrima_ctl.feeds.payload import (
     PayloadError,
@@ -16,10 +19,7 @@ from enrima_ctl.feeds.payload import (
     parse_json,
     shown,
 )
-from enrima_ctl.series import HOUR_S
 from enrima_ctl.site.inputs import Sensor, split_path
-from enrima_ctl.text import decode
-from enrima_ctl.units import UNITS, Kind, find_unit
 
 MAX_SENSOR_BYTES = 64_000
 CLOCK_SLACK_S = 300.0

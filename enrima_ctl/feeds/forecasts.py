@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.series import DAY_S, Series
+from enrima_ctl.core.units import UNITS, unit_choices
 from enrima_ctl.feeds.clock import intervals
 from enrima_ctl.feeds.payload import PayloadError, follow, holders, known_unit, number, shown
 from enrima_ctl.feeds.providers import Rows, objects, provider_rows
@@ -20,9 +22,7 @@ from enrima_ctl.feeds.quantities import (
     of_preceding,
     outside,
 )
-from enrima_ctl.series import DAY_S, Series
 from enrima_ctl.site.inputs import Forecast, Prices, Weather
-from enrima_ctl.units import UNITS, unit_choices
 
 _PLAIN = 'send a list like [{"start": …, "end": …, "value": …}], or set source or path'
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from enrima_ctl.control.types import Observation
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.feeds.devices import MAX_SENSOR_BYTES, parse_reading
-from enrima_ctl.feeds.outlook import Outlook, forecast_setups
+from enrima_ctl.feeds.forecast_store import ForecastStore, forecast_setups
 from enrima_ctl.feeds.payload import MAX_BYTES, PayloadError, check_size, parse_json, shown
 from enrima_ctl.feeds.sensors import Channel
 from enrima_ctl.site import Site
@@ -84,7 +84,7 @@ class Inbox:
         self._channels = {
             name: Channel(name, given.get(name, plain), site) for name in names.values()
         }
-        self._outlook = Outlook(site)
+        self._outlook = ForecastStore(site)
         self._routes: dict[str, _Route] = {}
         for alias, name in names.items():
             self._listen(self._channels[name].setup.topic or f"{prefix}/sensor/{alias}", name)

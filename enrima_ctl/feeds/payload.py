@@ -6,10 +6,10 @@ import re
 from itertools import accumulate
 from typing import Any
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.text import decode
+from enrima_ctl.core.units import Kind, MeasureUnit, find_unit, unit_choices
 from enrima_ctl.site.inputs import split_path
-from enrima_ctl.text import decode
-from enrima_ctl.units import Kind, Unit, find_unit, unit_choices
 
 MAX_BYTES = 512_000
 MAX_DEPTH = 20
@@ -87,7 +87,7 @@ def shown(value: Any) -> str:
     return text if len(text) <= 40 else text[:39] + "…"
 
 
-def known_unit(text: Any, kind: Kind) -> Unit:
+def known_unit(text: Any, kind: Kind) -> MeasureUnit:
     """The unit that a payload names."""
     unit = find_unit(str(text), kind)
     if unit is None:

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlencode
 
+from enrima_ctl.core.series import DAY_S, HOUR_S
+from enrima_ctl.feeds.forecast_store import forecast_setups
 from enrima_ctl.feeds.inbox import Inbox
-from enrima_ctl.feeds.outlook import forecast_setups
 from enrima_ctl.feeds.payload import MAX_BYTES, PayloadError, check_size
-from enrima_ctl.series import DAY_S, HOUR_S
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Polled, Prices
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enrima_ctl.series import Array, Series
+from enrima_ctl.core.series import Array, Series
+from enrima_ctl.core.units import Kind
 from enrima_ctl.site import Site
-from enrima_ctl.units import Kind
 
 
 class Quantity(NamedTuple):

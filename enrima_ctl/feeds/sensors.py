@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from enrima_ctl.core.series import DAY_S, HOUR_S
+from enrima_ctl.core.units import UNITS
 from enrima_ctl.feeds import quantities
 from enrima_ctl.feeds.devices import CLOCK_SLACK_S, Measurement
 from enrima_ctl.feeds.payload import PayloadError
-from enrima_ctl.series import DAY_S, HOUR_S
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Sensor
-from enrima_ctl.units import UNITS
 
 _LATEST = {
     "zone_temp": quantities.ROOM,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core.schedule import Timetable
 from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
-from enrima_ctl.site.schedule import Timetable
 
 
 class Conditions:

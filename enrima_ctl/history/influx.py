@@ -8,9 +8,9 @@ import logging
 import threading
 from typing import Any
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.secrets import read_secret
 from enrima_ctl.history.store import Batch, Store
-from enrima_ctl.secrets import read_secret
 from enrima_ctl.site import Site
 from enrima_ctl.site.history import InfluxDb
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.history.step import Step
-from enrima_ctl.series import HOUR_S
 
 AMOUNTS = ("cost_eur", "co2_kg", "primary_energy_kwh")
 PUNCTUAL_S = 5.0

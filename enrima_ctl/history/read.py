@@ -27,12 +27,12 @@ from pathlib import Path
 
 import numpy as np
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import DAY_S, Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.history import database, step
 from enrima_ctl.history.outcome import AMOUNTS, Outcome, outcome
-from enrima_ctl.series import DAY_S, Array
 from enrima_ctl.site import Site
-from enrima_ctl.trace import Trace
 
 STRAY_S = 366 * DAY_S
 _SUMS = frozenset([*AMOUNTS, *(f"metered.{a}" for a in AMOUNTS), "too_cold_kh", "too_warm_kh"])

@@ -6,7 +6,7 @@ adds one step at most, so neither a clock that jumps nor a summer switched off a
 
 import sqlite3
 
-from enrima_ctl.series import DAY_S
+from enrima_ctl.core.series import DAY_S
 from enrima_ctl.site.history import History
 
 SAMPLE_DAYS = 35

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypedDict
 
 from enrima_ctl.control.types import Decision, Observation, Setpoints
-from enrima_ctl.trace import Trace
+from enrima_ctl.core.trace import Trace
 
 KIND = "step"
 

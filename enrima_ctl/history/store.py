@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from enrima_ctl.control.types import Decision, Observation, Sample
+from enrima_ctl.core.series import DAY_S
 from enrima_ctl.history import database, journal, step
 from enrima_ctl.history.conditions import Conditions
 from enrima_ctl.history.database import pack, unpack
 from enrima_ctl.history.journal import Entry
-from enrima_ctl.series import DAY_S
 from enrima_ctl.site import Site
 
 log = logging.getLogger(__name__)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Series
 from enrima_ctl.invest.demand import site_years
 from enrima_ctl.invest.diagnose import explain_impossible, required_caps
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
 from enrima_ctl.invest.search import Found, Model, Search
 from enrima_ctl.invest.study import CO2, COST, METRICS, build_study
-from enrima_ctl.series import Series
-from enrima_ctl.site.model import Site
+from enrima_ctl.site.schema import Site
 
 Progress = Callable[[str, float], None]
 """Takes the work in hand, and the proven gap so far (infinite while there is none)."""

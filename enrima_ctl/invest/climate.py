@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import DAY_S, Array, Series
 from enrima_ctl.physics.sun import direction
-from enrima_ctl.series import DAY_S, Array, Series
-from enrima_ctl.site.model import Site
+from enrima_ctl.site.schema import Site
 
 CLEARNESS = 0.45
 """The year's sun on the ground, as a share of that above the air."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
 
 Indices = NDArray[np.intp]
 DAYS_PER_YEAR = 365

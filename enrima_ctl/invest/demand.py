@@ -6,15 +6,15 @@ from functools import cache
 
 import numpy as np
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.schedule import Timetable
+from enrima_ctl.core.series import Array, Series
+from enrima_ctl.equipment import Vehicle
 from enrima_ctl.invest.climate import made_up_weather
 from enrima_ctl.invest.year import SiteYear
-from enrima_ctl.series import Array, Series
-from enrima_ctl.site.equipment import Vehicle
 from enrima_ctl.site.invest import Demand
 from enrima_ctl.site.invest_check import renovated_sites
-from enrima_ctl.site.model import Site
-from enrima_ctl.site.schedule import Timetable
+from enrima_ctl.site.schema import Site
 
 HOURS_PER_YEAR = 8760
 _WEATHER = ("outdoor_temp_c", "ghi_w_m2", "solar_w_m2")
@@ -98,7 +98,7 @@ def _drawn_by_zones(site: Site) -> set[str]:
 
 def _simulate(site: Site, year: SiteYear) -> dict[str, Array]:
     """What the zones draw of each carrier under a plain thermostat."""
-    from enrima_sim.demand import yearly_demand
+    from enrima_sim.runs.demand import yearly_demand
 
     edges = year.edges
     weather = {

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
 from enrima_ctl.invest.outcome import unserved_kwh
 from enrima_ctl.invest.search import Found, Model, Search
 from enrima_ctl.invest.study import PRIMARY, Study
-from enrima_ctl.series import Array
 from enrima_ctl.site.invest import Invest
 
 _LIMITS = {

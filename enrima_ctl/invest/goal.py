@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from enrima_ctl.invest.lp import INF, Columns, Program
+from enrima_ctl.core.series import Array
+from enrima_ctl.invest.lp import INF, Columns, LinearProgram
 from enrima_ctl.invest.study import COST, Study
-from enrima_ctl.series import Array
 
 TIE_BREAK = 1e-3
 
@@ -77,7 +77,9 @@ class Goal:
         over = max(((mean[k] - cap) / self.scale[k] for k, cap in self.caps.items()), default=0.0)
         return float(over) if over > 1e-6 else 0.0
 
-    def add_to(self, program: Program, amounts: Columns) -> tuple[dict[int, float], list[int]]:
+    def add_to(
+        self, program: LinearProgram, amounts: Columns
+    ) -> tuple[dict[int, float], list[int]]:
         """Add the goal over columns by node and metric. Gives the costs, and the caps' rows."""
         study = self.study
         share = study.probability[:, None] * study.discount

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.series import Array
+from enrima_ctl.equipment import Storage
 from enrima_ctl.invest.goal import expected
 from enrima_ctl.invest.layout import Layout
 from enrima_ctl.invest.outcome import Outcome
@@ -12,8 +14,6 @@ from enrima_ctl.invest.search import Model
 from enrima_ctl.invest.stock import Account, amount
 from enrima_ctl.invest.study import CO2, COST
 from enrima_ctl.invest.tree import Node
-from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Storage
 from enrima_ctl.site.invest_options import Candidate
 
 ELECTRICITY = "electricity"

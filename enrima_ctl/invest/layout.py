@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from enrima_ctl.invest.lp import INF, Columns, Program
+from enrima_ctl.core.series import Array
+from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
+from enrima_ctl.invest.lp import INF, Columns, LinearProgram
 from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Era, Mode, Study
 from enrima_ctl.invest.tree import Node
-from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage
 from enrima_ctl.site.invest import Driven
 from enrima_ctl.site.invest_options import Measure, OtherInput, in_year
 
@@ -29,7 +29,7 @@ class Layout:
 
     def __init__(self, study: Study, mode: Mode, era: Era):
         self.study, self.mode, self.era = study, mode, era
-        self.program = Program()
+        self.program = LinearProgram()
         self.hours = study.days.hours
         self.output: dict[str, Columns] = {}
         """Main output or discharge, by technology."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
 
 Columns = NDArray[np.int32]
 Terms = list[tuple[int, float]]
@@ -53,7 +53,7 @@ def add_rows(highs: Any, rows: list[Terms], lower: ArrayLike, upper: ArrayLike) 
     )
 
 
-class Program:
+class LinearProgram:
     """Columns and rows, gathered before they go to HiGHS."""
 
     def __init__(self) -> None:

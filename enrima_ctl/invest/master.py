@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.invest.goal import Goal
 from enrima_ctl.invest.lp import INF, Terms, add_rows, new_solver, solve
 from enrima_ctl.invest.operation import Cut
 from enrima_ctl.invest.stock import Stock, Whole
-from enrima_ctl.series import Array
 
 Fixing = dict[int, float]
 _WHOLE_TOLERANCE = 1e-6

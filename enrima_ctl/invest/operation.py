@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.invest.layout import Layout
 from enrima_ctl.invest.lp import INF, SolverError, solve
 from enrima_ctl.invest.study import COST, Era, Study
 from enrima_ctl.invest.tree import Node
-from enrima_ctl.series import Array
 
 _SHORTFALL_TOLERANCE = 1e-6
 

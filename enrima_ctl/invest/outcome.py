@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.invest.goal import Goal
 from enrima_ctl.invest.layout import Layout
-from enrima_ctl.invest.lp import INF, Program, SolverError, solve
+from enrima_ctl.invest.lp import INF, LinearProgram, SolverError, solve
 from enrima_ctl.invest.operation import Run
-from enrima_ctl.series import Array
 
 _EXCESS_COST = 1e6
 
@@ -39,7 +39,7 @@ def blend(goal: Goal, plan: Array, owning: Array, passes: list[list[Run]]) -> tu
     A cap on an expected total ties the nodes together. Any mix of a node's operations is an
     operation too, so this finds how to share the cap among them, or comes as near as it can.
     """
-    program, nodes = Program(), len(owning)
+    program, nodes = LinearProgram(), len(owning)
     amounts = program.columns(nodes * 3, -INF).reshape(nodes, 3)
     parts = program.columns(nodes * len(passes)).reshape(nodes, -1)
     relief = {metric: program.column() for metric in goal.caps}

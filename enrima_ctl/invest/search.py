@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
 from enrima_ctl.invest.master import Fixing, Master, Proposal
@@ -19,7 +20,6 @@ from enrima_ctl.invest.outcome import Outcome, blend
 from enrima_ctl.invest.stock import Stock
 from enrima_ctl.invest.study import COST, Study
 from enrima_ctl.invest.tree import Node
-from enrima_ctl.series import Array
 
 # Doing nothing is scaled to this, in each metric.
 _SCALED_TOTAL = 1000.0

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from enrima_ctl.invest.lp import INF, Program, Terms
+from enrima_ctl.core.series import Array
+from enrima_ctl.invest.lp import INF, LinearProgram, Terms
 from enrima_ctl.invest.study import CO2, COST, Study, Technology
 from enrima_ctl.invest.tree import Node
-from enrima_ctl.series import Array
 from enrima_ctl.site.invest_options import Existing, Offer, Package, SizedOffer, in_year
 
 Account = Literal["investment", "upkeep", "residual", "embodied", "embodied_in_full"]
@@ -57,7 +57,7 @@ class Stock:
 
     def __init__(self, study: Study):
         self.study = study
-        self.program = Program()
+        self.program = LinearProgram()
         self.whole: list[Whole] = []
         self.changes: list[Change] = []
         self.accounts: dict[tuple[int, str, Account], Terms] = defaultdict(list)

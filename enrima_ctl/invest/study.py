@@ -8,17 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Array
+from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
 from enrima_ctl.invest.days import Days, choose_days
 from enrima_ctl.invest.tree import Node, build_tree
 from enrima_ctl.invest.year import SiteYear
 from enrima_ctl.physics.heat_pump import cop
-from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage, Vehicle
 from enrima_ctl.site.invest import Driven, Invest
 from enrima_ctl.site.invest_check import later_sites
 from enrima_ctl.site.invest_options import MAX_YEARS, Asset, Existing, Measure, Package, Tariff
-from enrima_ctl.site.model import Site
+from enrima_ctl.site.schema import Site
 
 METRICS = ("cost", "co2", "primary_energy")
 COST, CO2, PRIMARY = range(3)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.series import Array
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Array
 from enrima_ctl.site.invest import Invest
 
 _DRAWS = 200

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.schedule import SLOT_S, Profile, Timetable
+from enrima_ctl.core.series import HOUR_S, Array, Series
+from enrima_ctl.equipment import Solar
 from enrima_ctl.invest.days import DAYS_PER_YEAR, Indices
 from enrima_ctl.physics.sun import plane_w_m2
-from enrima_ctl.series import HOUR_S, Array, Series
 from enrima_ctl.site.calendar import Calendar, Codes
-from enrima_ctl.site.equipment import Solar
-from enrima_ctl.site.model import Site
-from enrima_ctl.site.schedule import SLOT_S, Profile, Timetable
+from enrima_ctl.site.schema import Site
 
 MIN_DAYS = 360
 _DEFAULT_START = dt.date(2025, 1, 1)

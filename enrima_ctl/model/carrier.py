@@ -3,6 +3,8 @@
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
+from enrima_ctl.equipment import Storage, Unit, carriers_of
 from enrima_ctl.model.program import (
     LAST_RESORT_EUR_KWH,
     Block,
@@ -11,8 +13,6 @@ from enrima_ctl.model.program import (
     Numbers,
     Program,
 )
-from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Storage, Unit, carriers_of
 
 
 class CarrierModel(Component):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from enrima_ctl.building import Construction, Thermal, Ventilation, Zone
 from enrima_ctl.physics.air import AIR_KJ_M3K
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.zone import ThermalModel
-from enrima_ctl.site.zone import Construction, Thermal, Ventilation, Zone
 
 # The classes of ISO 13790: heat capacity in kJ/K, and area of the mass in m², per m² of floor.
 _CLASSES = {

@@ -5,12 +5,12 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
+from enrima_ctl.equipment import Converter, HeatPump, Unit
 from enrima_ctl.model.program import Component, Numbers, Program
 from enrima_ctl.model.switch import Switch
 from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.physics.maths import Value, positive_part
-from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Converter, HeatPump, Unit
 
 
 def input_curve(spec: Unit) -> list[tuple[float, float]]:

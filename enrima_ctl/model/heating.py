@@ -7,9 +7,9 @@ temperature follow from it after the solve. The heat billed is the heat delivere
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.model.program import Component, Numbers, Program
 from enrima_ctl.physics import radiator
-from enrima_ctl.series import Array
 
 # A kWh of a radiator's reserve is worth this many of the dearest that the site buys.
 _RESERVE_PRICE = 3.0

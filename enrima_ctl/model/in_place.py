@@ -6,7 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
 
 
 class InPlace:

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.model.in_place import InPlace
-from enrima_ctl.series import Array
 
 # The variables, and the duals of their bounds and of the constraints.
 Start = tuple[Array, Array, Array]

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.zone import ThermalModel
-from enrima_ctl.series import Array
 from enrima_ctl.site import Site
-from enrima_ctl.site.model import Strategy
-from enrima_ctl.trace import Trace
+from enrima_ctl.site.schema import Strategy
 
 # The price of what must not happen while it can be helped: unserved load, spilt heat, a store
 # under its floor.

@@ -8,6 +8,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from enrima_ctl.core.series import DAY_S, Array
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Equipment, Solar, Storage, Vehicle
 from enrima_ctl.model.carrier import CarrierModel
 from enrima_ctl.model.converter import ConverterModel
 from enrima_ctl.model.heating import Circuit
@@ -17,11 +20,8 @@ from enrima_ctl.model.solver import Solution, SolveError, Solver
 from enrima_ctl.model.storage import StorageModel
 from enrima_ctl.model.vehicle import VehicleModel
 from enrima_ctl.model.zone import ZoneModel
-from enrima_ctl.series import DAY_S, Array
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import Equipment, Solar, Storage, Vehicle
-from enrima_ctl.site.model import Strategy
-from enrima_ctl.trace import Trace
+from enrima_ctl.site.schema import Strategy
 
 # A variable under this share of its typical size is the interior-point method's way of saying 0.
 _NEGLIGIBLE = 5e-3

@@ -1,7 +1,7 @@
 """PV and solar-thermal panels (Eq. 15). Output below what is available is curtailment."""
 
+from enrima_ctl.equipment import Solar
 from enrima_ctl.model.program import Component, Numbers, Program
-from enrima_ctl.site.equipment import Solar
 
 
 class SolarModel(Component):

@@ -8,10 +8,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.model.in_place import InPlace
 from enrima_ctl.model.predictor import Predictor
 from enrima_ctl.model.program import Numbers, Program
-from enrima_ctl.series import Array
 
 _COMMON: dict[str, Any] = {
     "print_level": 0,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from enrima_ctl.equipment import Storage
 from enrima_ctl.model.program import LAST_RESORT_EUR_KWH, Component, Exclusive, Numbers, Program
-from enrima_ctl.site.equipment import Storage
 
 # Keeps a store idle where moving energy through it would change nothing.
 _RELUCTANCE_EUR_KWH = 5e-4

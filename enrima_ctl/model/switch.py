@@ -9,9 +9,9 @@ import math
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
+from enrima_ctl.equipment import Unit
 from enrima_ctl.model.program import Numbers, Program
-from enrima_ctl.series import Array
-from enrima_ctl.site.equipment import Unit
 
 # The relaxation looks back this many steps for a start. The rounding keeps any run time.
 _MOST_LAGS = 8

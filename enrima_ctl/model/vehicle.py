@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from enrima_ctl.equipment import Vehicle
 from enrima_ctl.model.program import LAST_RESORT_EUR_KWH, Component, Numbers, Program
-from enrima_ctl.site.equipment import Vehicle
 
 
 class VehicleModel(Component):

@@ -3,12 +3,12 @@
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.model.heating import RadiatorModel
 from enrima_ctl.model.program import Component, Exclusive, Numbers, Program, ZoneStart
 from enrima_ctl.model.ventilation import VentilationModel
 from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms, recurrence
-from enrima_ctl.series import Array
 
 
 def passive_run(start: ZoneStart, drivers: Drivers, floor_c: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from enrima_ctl.series import DAY_S, Array
+from enrima_ctl.core.series import DAY_S, Array
 
 _J2000_S = 946728000.0
 _SOLAR_CONSTANT_W_M2 = 1361.0

@@ -37,7 +37,7 @@ class Drivers(NamedTuple):
     """Straight into the air: from neighbours, from the AHU, and what the model lacks."""
 
 
-class Step(NamedTuple):
+class ThermalStep(NamedTuple):
     """An implicit Euler step. Each node ends at its free temperature plus heat times gain."""
 
     air_free_c: Value
@@ -82,12 +82,12 @@ def node_terms(
     )
 
 
-def step(model: ThermalModel, air_c: Value, mass_c: Value, drivers: Drivers) -> Step:
+def step(model: ThermalModel, air_c: Value, mass_c: Value, drivers: Drivers) -> ThermalStep:
     """One step from the given temperatures."""
     air_kw_k, air_kw, mass_kw_k, mass_kw = node_terms(model, air_c, mass_c, drivers)
     link, share = model.coupling_kw_k, model.heat_to_mass
     determinant = air_kw_k * mass_kw_k - link * link
-    return Step(
+    return ThermalStep(
         (mass_kw_k * air_kw + link * mass_kw) / determinant,
         (air_kw_k * mass_kw + link * air_kw) / determinant,
         (mass_kw_k * (1 - share) + link * share) / determinant,
@@ -97,7 +97,7 @@ def step(model: ThermalModel, air_c: Value, mass_c: Value, drivers: Drivers) -> 
 
 def recurrence(
     model: ThermalModel, drivers: Drivers
-) -> tuple[Step, tuple[Value, Value], tuple[Value, Value]]:
+) -> tuple[ThermalStep, tuple[Value, Value], tuple[Value, Value]]:
     """A step as a linear map, so that a run of steps costs a few multiplications each.
 
     Returns the step from 0 °C, then what a kelvin of the air at the start adds to the end
@@ -110,7 +110,7 @@ def recurrence(
     air_k_kw, mass_k_kw, other_k_kw = (k / determinant for k in (mass_kw_k, air_kw_k, link))
     air_rate = model.air_capacity_kwh_k / drivers.hours
     mass_rate = model.mass_capacity_kwh_k / drivers.hours
-    base = Step(
+    base = ThermalStep(
         air_k_kw * air_kw + other_k_kw * mass_kw,
         mass_k_kw * mass_kw + other_k_kw * air_kw,
         air_k_kw * (1 - share) + other_k_kw * share,

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from enrima_ctl.series import Array
-from enrima_ctl.site.model import Location
-from enrima_ctl.site.schedule import DAYS, SLOT_S, SLOTS_PER_DAY, Timetable
+from enrima_ctl.core.schedule import DAYS, SLOT_S, SLOTS_PER_DAY, Timetable
+from enrima_ctl.core.series import Array
+from enrima_ctl.site.schema import Location
 
 Codes = NDArray[np.intp]
 

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from enrima_ctl.site.base import Fraction, NonNegative, Table
-from enrima_ctl.site.schedule import Profile
+from enrima_ctl.core.schedule import Profile
+from enrima_ctl.core.table import Fraction, NonNegative, Table
 
 
 class Carrier(Table):

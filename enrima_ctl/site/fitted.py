@@ -4,8 +4,8 @@ from pathlib import Path
 
 import tomlkit
 
-from enrima_ctl.site.zone import Thermal
-from enrima_ctl.text import decode
+from enrima_ctl.building import Thermal
+from enrima_ctl.core.text import decode
 
 
 def fitted_toml(zone: str, table: Thermal) -> str:

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from enrima_ctl.site.base import Table
+from enrima_ctl.core.table import Table
 
 
 class InfluxDb(Table):

@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from enrima_ctl.site.base import Name, NonNegative, Positive, Table, require_order
-from enrima_ctl.site.equipment import Equipment, Storage, Vehicle
-from enrima_ctl.units import Kind, find_unit, unit_choices
+from enrima_ctl.core.table import Name, NonNegative, Positive, Table, require_order
+from enrima_ctl.core.units import Kind, find_unit, unit_choices
+from enrima_ctl.equipment import Equipment, Storage, Vehicle
 
 # Each reading's kind of unit, and what its name is followed by.
 READINGS: dict[str, tuple[Kind, str | None]] = {

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from enrima_ctl.site.base import Fraction, Name, NonNegative, Positive, Table
+from enrima_ctl.core.schedule import Profile
+from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table
 from enrima_ctl.site.invest_options import (
     Candidate,
     Existing,
@@ -14,7 +15,6 @@ from enrima_ctl.site.invest_options import (
     Year,
     Yearly,
 )
-from enrima_ctl.site.schedule import Profile
 
 MAX_NODES = 2000
 Objective = Literal["cost", "co2", "primary_energy"]

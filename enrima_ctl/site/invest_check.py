@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.site.equipment import Converter, Equipment, Vehicle, carriers_of
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.equipment import Converter, Equipment, Vehicle, carriers_of
 from enrima_ctl.site.invest_options import ASSET_KEYS_BY_YEAR, Asset
 from enrima_ctl.site.load import change_site
-from enrima_ctl.site.model import Site
+from enrima_ctl.site.schema import Site
 
 
 def study_site(site: Site, settings: Iterable[str] = ()) -> Site:

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from enrima_ctl.site.base import Fraction, Name, NonNegative, Positive, Table, require_order
-from enrima_ctl.site.equipment import Converter, HeatPump, Solar, Storage
-from enrima_ctl.site.schedule import Profile
+from enrima_ctl.core.schedule import Profile
+from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table, require_order
+from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
 
 MAX_YEARS = 50
 

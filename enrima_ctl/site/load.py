@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.site.model import Site
-from enrima_ctl.text import decode
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.text import decode
+from enrima_ctl.site.schema import Site
 
 MAX_BYTES = 1_000_000
 

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from enrima_ctl.site.base import Table
+from enrima_ctl.core.table import Table
 
 # Simulated buildings publish under this root, and no live site may.
 DRY_RUN_ROOT = "enrima-dry-run"

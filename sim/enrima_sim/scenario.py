@@ -12,11 +12,11 @@ from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.single_plan import midnight_s, with_typical_weather
 from enrima_ctl.control.types import Observation
-from enrima_ctl.errors import InputError
-from enrima_ctl.series import DAY_S, HOUR_S, Array, Series, iso
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.schedule import SLOT_S
+from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
-from enrima_ctl.site.schedule import SLOT_S
-from enrima_ctl.trace import Trace
 
 MAX_DAYS = 3660
 

@@ -11,7 +11,7 @@ from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.guard import find_fault
 from enrima_ctl.control.single_plan import midnight_s, start_at
 from enrima_ctl.control.types import Observation, Override
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.model.solver import SolveError
 from enrima_ctl.site import load_site

@@ -8,10 +8,10 @@ import pytest
 
 from builders import hourly, house
 from enrima_ctl.control.controller import Controller
-from enrima_ctl.control.estimate import ZoneEstimator
+from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.physics.zone import Drivers, step
-from enrima_sim.loop import run_policy
+from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 
 BELIEVED = house(zones={"main": {"construction": "light"}})

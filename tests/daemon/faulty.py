@@ -62,7 +62,7 @@ def main():
     if fault("impatient"):
         service.OVERRUN_S, link.SILENT_S = 0.0, 1.0
     if fault("deaf"):
-        clock.JUMP_S, timetable.Timetable.realign = float("inf"), lambda _: None
+        clock.JUMP_S, timetable.StepScheduler.realign = float("inf"), lambda _: None
     return main(sys.argv[2:])
 
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from enrima_ctl.control.types import Override
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import iso
 from enrima_ctl.daemon.commands import Commands
-from enrima_ctl.errors import InputError
-from enrima_ctl.series import iso
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
 

@@ -7,13 +7,13 @@ from contextlib import closing
 import pytest
 
 from daemon.rig import SITE, enrima
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.history.database import FILE_NAME, open_to_read, unpack
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site, parse_site
-from enrima_sim.broker import broker_policy
-from enrima_sim.compare import compare
-from enrima_sim.loop import run_policy
+from enrima_sim.dry_run.broker import broker_policy
+from enrima_sim.runs.compare import compare
+from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 from servers import Mosquitto
 

@@ -13,9 +13,9 @@ import pytest
 
 from daemon.rig import HOUR_S, PREFIX, SITE, prices
 from enrima_ctl.control.controller import Controller
+from enrima_ctl.core.series import iso
 from enrima_ctl.feeds.inbox import Inbox
 from enrima_ctl.model.site_model import SiteModel
-from enrima_ctl.series import iso
 from enrima_ctl.site.load import change_site, parse_site
 
 VIENNA = ZoneInfo("Europe/Vienna")

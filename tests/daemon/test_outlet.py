@@ -18,8 +18,8 @@ from enrima_ctl.daemon.outlet import Outlet
 from enrima_ctl.daemon.payloads import to_text
 from enrima_ctl.site.load import parse_site
 from enrima_ctl.site.mqtt import Address, Mqtt
-from enrima_sim.broker import embedded_broker
-from enrima_sim.broker_daemon import SimulatedClock
+from enrima_sim.dry_run.broker import embedded_broker
+from enrima_sim.dry_run.broker_daemon import SimulatedClock
 from servers import wait_for
 
 HALL = parse_site(tomllib.loads(SITE), "the test's site")

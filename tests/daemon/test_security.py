@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 from daemon.rig import PREFIX, enrima
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.daemon.endpoint import Endpoint
 from enrima_ctl.daemon.link import Link
-from enrima_ctl.errors import InputError
 from enrima_ctl.site.mqtt import Mqtt
 from servers import Mosquitto, program
 

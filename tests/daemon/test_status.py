@@ -8,8 +8,8 @@ import pytest
 from daemon.rig import SITE
 from enrima_ctl.cli import status as command
 from enrima_ctl.cli.main import main
+from enrima_ctl.core.series import iso
 from enrima_ctl.daemon.enquiry import judge
-from enrima_ctl.series import iso
 from servers import Mosquitto
 
 

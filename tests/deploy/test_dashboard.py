@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from deploy.grafana import DASHBOARD, filled, provisioned, recording
-from enrima_ctl.series import DAY_S, HOUR_S
+from enrima_ctl.core.series import DAY_S, HOUR_S
 from enrima_ctl.site import load_site
-from enrima_sim.loop import controller_policy, run_policy
+from enrima_sim.runs.loop import controller_policy, run_policy
 from enrima_sim.scenario import build_scenario
 from history.decisions import SITE, record
 from servers import InfluxDB

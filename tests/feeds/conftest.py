@@ -2,7 +2,7 @@
 
 import pytest
 
-from enrima_ctl.feeds.files import FileOptions, read_inputs
+from enrima_ctl.files import FileOptions, read_inputs
 from feeds.samples import SITE
 
 

@@ -3,8 +3,8 @@
 import json
 from datetime import datetime
 
+from enrima_ctl.core.series import iso
 from enrima_ctl.feeds.inbox import Inbox
-from enrima_ctl.series import iso
 from enrima_ctl.site.load import change_site, parse_site
 
 HOUR = 3600.0

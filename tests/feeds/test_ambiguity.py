@@ -8,8 +8,8 @@ import zipfile
 import pytest
 
 from enrima_ctl.cli.files import add_file_options, file_options
-from enrima_ctl.errors import InputError
-from enrima_ctl.feeds.files import FileOptions, grid, read, read_inputs, read_log, read_prices
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.files import FileOptions, grid, read, read_inputs, read_log, read_prices
 from feeds.samples import BILLED, HOUR, SITE, SPOT, T0, at, site_in
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.schedules import Schedules
-from enrima_ctl.series import iso
+from enrima_ctl.core.series import iso
 from feeds.samples import BILLED, HOUR, SPOT, T0, Ear, at, rows, site_with
 
 PRICES = "price/electricity"

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.feeds.files import FileOptions, read_prices, read_weather
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.files import FileOptions, read_prices, read_weather
 from feeds.samples import HOUR, SITE, SPOT, at, site_in
 
 YEAR = [datetime(2001, 1, 1) + timedelta(hours=hour) for hour in range(8760)]

@@ -9,8 +9,8 @@ import pytest
 
 from enrima_ctl.cli import report
 from enrima_ctl.cli.files import add_file_options
+from enrima_ctl.core.units import UNITS
 from enrima_ctl.site.inputs import Inputs, Prices, Sensor, Weather
-from enrima_ctl.units import UNITS
 from feeds.samples import BILLED, Ear
 
 DOCS = Path(__file__).parents[2] / "docs"

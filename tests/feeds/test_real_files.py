@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from enrima_ctl.feeds.files import FileOptions, read_log, read_prices, read_weather
+from enrima_ctl.files import FileOptions, read_log, read_prices, read_weather
 from feeds.samples import BILLED, HOUR, SITE, SPOT, Ear, at, site_in
 
 YEAR_2023 = at("2023-01-01T00:00+01:00"), at("2024-01-01T00:00+01:00")

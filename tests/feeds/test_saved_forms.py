@@ -12,11 +12,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.feeds.files import read_log, read_prices, read_weather
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.text import decode
+from enrima_ctl.files import read_log, read_prices, read_weather
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import bundled_dir
-from enrima_ctl.text import decode
 from feeds.samples import BILLED, HOUR, T0, at
 
 VIENNA = ZoneInfo("Europe/Vienna")

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.series import iso
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import iso
 from feeds.samples import HOUR, T0, Ear, site_with
 
 ROOM, METER = "sensor/zone_temp", "sensor/heat"

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.feeds.files import read_prices
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.files import read_prices
 from feeds.samples import at
 
 TEMP = "outdoor_temp_c"

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from enrima_ctl.control.types import Decision, Observation, Setpoints, ZoneSetpoints
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
-from enrima_ctl.trace import Trace
 
 SITE = load_site("pinkafeld")
 HOUR = 3600.0

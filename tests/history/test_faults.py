@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.history import store as store_module
 from enrima_ctl.history.database import FILE_NAME
 from enrima_ctl.history.read import read_history

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Series
 from enrima_ctl.history.read import provenance, read_history
 from enrima_ctl.history.store import Store
-from enrima_ctl.series import Series
 from history.decisions import HOUR, SITE, T0, record, record_hours
 
 METERS = {"zone_temp/main": 18.0, "purchase/heat": 60.0, "heat/main": 58.0}

@@ -2,8 +2,8 @@
 
 import pytest
 
-from enrima_ctl.errors import InputError
-from enrima_ctl.secrets import read_secret
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.secrets import read_secret
 
 
 @pytest.fixture(autouse=True)

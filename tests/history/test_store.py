@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.history import database
 from enrima_ctl.history.read import read_history
 from history.decisions import HOUR, SITE, T0, record, record_hours, site_with

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from invest.small import STOVE, solved, steps, stove
 
 # Two equal futures part in year 2, where heat costs 0.05 or 0.15 €/kWh: 438 or 1314 € a year.

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Series
 from enrima_ctl.invest.advice import advise
 from enrima_ctl.invest.demand import site_years
 from enrima_ctl.invest.document import document
-from enrima_ctl.series import Series
 from invest.small import small_site, steps
 
 NEW_YEAR_S = datetime(2023, 1, 1, tzinfo=UTC).timestamp()

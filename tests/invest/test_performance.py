@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from invest.small import STOVE, small_site, solved, steps, stove
 
 FUELS = {"wood": {"price_eur_kwh": 0.04}, "oil": {"price_eur_kwh": [0.01] * 6 + [0.09] * 18}}

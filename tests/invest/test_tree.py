@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.invest.tree import build_tree
 from enrima_ctl.site.invest import Invest
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import highspy
 
-from enrima_ctl.site.equipment import Converter, HeatPump, Storage
+from enrima_ctl.equipment import Converter, HeatPump, Storage
 from enrima_ctl.site.invest_options import Existing, Measure, Package
 
 LARGE_KW = 1e4

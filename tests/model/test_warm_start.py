@@ -8,7 +8,7 @@ from enrima_ctl.model.predictor import Predictor
 from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import bundled_dir, change_site
-from enrima_sim.compare import run_controller
+from enrima_sim.runs.compare import run_controller
 from enrima_sim.scenario import build_scenario
 
 SITE = house(

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from enrima_ctl.building import Radiator
+from enrima_ctl.core.series import Series
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.physics.sun import direction, plane_w_m2
 from enrima_ctl.physics.zone import Drivers, ThermalModel, step
-from enrima_ctl.series import Series
-from enrima_ctl.site.zone import Radiator
 
 MODEL = ThermalModel(0.5, 20.0, 0.1, 0.15, 1.5, 0.3, 0.8)
 

@@ -5,10 +5,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
-from enrima_ctl.trace import Trace
-from enrima_sim.result import Comparison
+from enrima_sim.runs.result import Comparison
 
 
 def _trace(site, edges, seed, cost_factor):

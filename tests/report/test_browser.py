@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from enrima_ctl.trace import Trace
+from enrima_ctl.core.trace import Trace
 from enrima_sim.report import page, render
 
 playwright = pytest.importorskip("playwright.sync_api")

@@ -13,8 +13,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import load_site
-from enrima_ctl.trace import Trace
 from enrima_sim.report import indicators_json, render
 from enrima_sim.report.comfort import comfort
 from enrima_sim.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict

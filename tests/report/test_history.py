@@ -9,14 +9,14 @@ import pytest
 
 from enrima_ctl.cli import report
 from enrima_ctl.cli.main import main
+from enrima_ctl.core.series import Series
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import read_history
 from enrima_ctl.history.store import Store
-from enrima_ctl.series import Series
 from enrima_ctl.site import site_path
-from enrima_ctl.trace import Trace
-from enrima_sim.loop import controller_policy, run_policy
 from enrima_sim.report.comfort import comfort
 from enrima_sim.report.replay import replay_scenario
+from enrima_sim.runs.loop import controller_policy, run_policy
 from enrima_sim.scenario import build_scenario
 from history.decisions import HOUR, SITE, T0, record
 from report.reading import text_of

@@ -5,9 +5,9 @@ import pytest
 
 from builders import hourly, house, refusal, run_json
 from enrima_ctl.site import load_site
-from enrima_sim.backtest import Request, scenario_of
+from enrima_sim.plants.sensors import Senses
+from enrima_sim.runs.backtest import Request, scenario_of
 from enrima_sim.scenario import build_scenario
-from enrima_sim.senses import Senses
 
 GRAZ, AUSTRIA = "weather/AUT_ST_Graz.Univ.112900_TMYx.epw", "prices/smard_2024_hourly.csv"
 BILBAO, SPAIN = "weather/ESP_PV_Bilbao-AP-080250_TMYx-2004-2018.epw", "prices/omie_2024"

@@ -5,9 +5,9 @@ import pytest
 
 from builders import refusal, run_json
 from enrima_ctl.site.load import bundled_dir, load_site
-from enrima_sim.backtest import Request, scenario_of
-from enrima_sim.baselines import run_schedule
-from enrima_sim.compare import run_controller
+from enrima_sim.baselines.timers import run_schedule
+from enrima_sim.runs.backtest import Request, scenario_of
+from enrima_sim.runs.compare import run_controller
 
 IDF = bundled_dir() / "office.idf"
 

@@ -4,8 +4,8 @@ import pytest
 from builders import BATTERY, house, plan_day
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
-from enrima_sim.baselines import early_starts_h, run_constant, run_schedule, score_eur
-from enrima_sim.compare import compare, run_controller
+from enrima_sim.baselines.timers import early_starts_h, run_constant, run_schedule, score_eur
+from enrima_sim.runs.compare import compare, run_controller
 from enrima_sim.scenario import build_scenario
 
 

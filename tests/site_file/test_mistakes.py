@@ -1,6 +1,6 @@
 import pytest
 
-from enrima_ctl.errors import InputError
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.site import bundled_dir, load_site
 from enrima_ctl.site.load import change_site
 

@@ -5,15 +5,15 @@ from typing import Any, cast
 import numpy as np
 
 from enrima_ctl.control.single_plan import midnight_s, outlook_over
-from enrima_ctl.series import HOUR_S
+from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Converter, Solar
 from enrima_ctl.site import Site, bundled_dir, load_site
-from enrima_ctl.site.equipment import Converter, Solar
 from enrima_ctl.site.load import change_site
-from enrima_ctl.site.model import Strategy
-from enrima_ctl.trace import Trace
+from enrima_ctl.site.schema import Strategy
 from enrima_sim.paper.accounting import published_plan
 from enrima_sim.paper.printed import KEYS, PRINTED
-from enrima_sim.what_if import with_co2_tax, with_tariff, with_temperature_cap
+from enrima_sim.runs.what_if import with_co2_tax, with_tariff, with_temperature_cap
 
 SCENARIOS = {
     "fasad": (

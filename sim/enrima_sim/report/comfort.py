@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enrima_ctl.series import Array
-from enrima_ctl.trace import Trace
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_sim.report.names import column, is_history
 
 

@@ -4,10 +4,10 @@ from statistics import median
 
 import numpy as np
 
+from enrima_ctl.core.series import DAY_S
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
-from enrima_ctl.series import DAY_S
 from enrima_ctl.site import Site
-from enrima_ctl.trace import Trace
 from enrima_sim.report import plots, sankey, sweep, tables
 from enrima_sim.report.headline import headline_tiles, verdict
 from enrima_sim.report.indicators import energy_kwh
@@ -25,7 +25,7 @@ from enrima_sim.report.page import (
     small_print,
 )
 from enrima_sim.report.timeline import Timeline
-from enrima_sim.result import Comparison
+from enrima_sim.runs.result import Comparison
 
 _DISCOMFORT = (
     "Discomfort is time outside the comfort band, summed over the zones: 1 K·h is one degree "

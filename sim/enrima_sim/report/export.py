@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.series import iso
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
-from enrima_ctl.series import iso
 from enrima_ctl.site import Site
-from enrima_ctl.trace import Trace
 from enrima_sim.report.indicators import indicators_json
 from enrima_sim.report.names import column
-from enrima_sim.result import Comparison
+from enrima_sim.runs.result import Comparison
 
 # The solver's own bookkeeping, which means nothing to a reader.
 _INTERNAL = ("next_month", ".hours_left", ".spare_heat_kw", ".removed_kw", ".extra_gain_kw")

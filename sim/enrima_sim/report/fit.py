@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from enrima_ctl.control.calibrate import LEAD_H, Fit, Predictor
-from enrima_ctl.control.zone_log import ZoneLog
+from enrima_ctl.core.series import DAY_S, Array
+from enrima_ctl.estimation.calibration import LEAD_H, DayAheadPredictor, Fit
+from enrima_ctl.estimation.zone_log import ZoneLog
 from enrima_ctl.model.construction import to_table
-from enrima_ctl.series import DAY_S, Array
 from enrima_ctl.site import Site
 from enrima_sim.report.page import (
     Tile,
@@ -39,7 +39,7 @@ def render_fit(
         values = [None if np.isnan(value) else round(value, 2) for value in y.tolist()]
         return {"name": name, "x": x, "y": values, "mode": "lines", "line": {"color": colour}}
 
-    predictor, split, last = Predictor(log), fit.first_held_out, len(log.heat_kw)
+    predictor, split, last = DayAheadPredictor(log), fit.first_held_out, len(log.heat_kw)
     data = [line("Measured", times(log.edges), log.air_c, "#555555")]
     for name, first, end, colour in (
         ("Predicted, on fitted days", 0, split, "#56b4e9"),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enrima_ctl.series import Array
-from enrima_ctl.trace import Trace
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_sim.report.names import BASELINES
 from enrima_sim.report.page import Block, Remark, Tile, Tone, callout, number, tiles
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from enrima_ctl.series import Array, iso
+from enrima_ctl.core.series import Array, iso
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import carriers_of
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import carriers_of
-from enrima_ctl.trace import Trace
 
 NEGLIGIBLE_KWH = 0.005
 

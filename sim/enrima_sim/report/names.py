@@ -4,9 +4,9 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
-from enrima_ctl.trace import Trace
 from enrima_sim.report.page import COLOURS
 
 CONTROLLERS = {"mpc": "Controller", "schedule": "Tuned timer", "constant": "Constant"}

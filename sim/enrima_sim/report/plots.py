@@ -6,10 +6,10 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import carriers_of
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import carriers_of
-from enrima_ctl.trace import Trace
 from enrima_sim.report.comfort import comfort
 from enrima_sim.report.names import (
     CONTROLLER_COLOURS,

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from enrima_ctl.series import DAY_S, HOUR_S, Array, Series
+from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
-from enrima_ctl.trace import Trace
 from enrima_sim.scenario import Scenario, build_scenario
 
 LONGEST_GAP_H = 6

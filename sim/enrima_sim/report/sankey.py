@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Storage
 from enrima_ctl.site import Site
-from enrima_ctl.site.equipment import Storage
-from enrima_ctl.trace import Trace
 from enrima_sim.report.indicators import NEGLIGIBLE_KWH, energy_kwh
 from enrima_sim.report.names import carrier_colour, flows_by_carrier, is_history, label
 from enrima_sim.report.page import Block, details, group, number, small_print, table

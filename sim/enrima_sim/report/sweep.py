@@ -5,7 +5,7 @@ from typing import Any
 from enrima_sim.report.headline import CO2, COST, DISCOMFORT
 from enrima_sim.report.names import CONTROLLER_COLOURS, CONTROLLERS
 from enrima_sim.report.page import Block, callout, figure, group, number, small_print, table
-from enrima_sim.result import Comparison
+from enrima_sim.runs.result import Comparison
 
 Totals = dict[str, float]
 

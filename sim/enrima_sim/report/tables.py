@@ -7,9 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
-from enrima_ctl.trace import Trace
 from enrima_sim.report.comfort import comfort
 from enrima_sim.report.headline import COST, DISCOMFORT, MEASURES, Measure, totals
 from enrima_sim.report.indicators import indicators

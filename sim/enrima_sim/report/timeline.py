@@ -15,7 +15,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from enrima_ctl.series import Array
+from enrima_ctl.core.series import Array
 from enrima_sim.report.page import FIGURE_SCRIPTS, Block, embed
 
 _UNKNOWN = -32768

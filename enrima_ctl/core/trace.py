@@ -1,0 +1,91 @@
+"""What a site does over time. A plan, a simulated run and a daemon's history share this shape.
+
+Each column has a value per step. Powers are means over the step; temperatures, comfort bands and
+levels are those at its end. A column that is not known is left out, and a gap is NaN.
+
+``outdoor_temp_c``, ``supply_water_temp_c``
+``cost_eur``, ``co2_kg``, ``primary_energy_kwh``, ``too_cold_kh``, ``too_warm_kh``
+    Amounts in the step.
+``zone.<zone>.<quantity>``
+    ``temp_c``, ``mass_temp_c``, ``setpoint_c``, ``comfort_min_c``, ``comfort_max_c``, ``heat_kw``,
+    ``radiator_flow_m3_s``, ``return_temp_c``, ``air_flow_m3_s``, ``outside_air_fraction``,
+    ``supply_air_temp_c``, ``cooling_kw``, ``hvac_electricity_kw``.
+``carrier.<carrier>.<quantity>``
+    ``price_eur_kwh``, ``price_estimated`` (0 or 1), ``purchase_kw``, ``sale_kw``.
+``equipment.<name>.<quantity>``
+    ``power_kw`` (main output; for a store, charging is positive), ``level_kwh``.
+``flow.<carrier>.<owner>``
+    Signed kW, positive into the carrier, summing to zero over the owners. An owner is a zone, a
+    piece of equipment, or one of ``RESERVED_OWNERS``.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from enrima_ctl.core.series import HOUR_S, Array
+
+RESERVED_OWNERS = ("purchase", "sale", "load", "unserved", "spilled")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Named columns over the steps between ``edges``."""
+
+    edges: Array
+    columns: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    @cached_property
+    def hours(self) -> Array:
+        """The length of each step."""
+        return (self.edges[1:] - self.edges[:-1]) / HOUR_S
+
+    def group(self, prefix: str) -> dict[str, Array]:
+        """The columns under a prefix such as ``flow.heat``, by the rest of their name."""
+        cut = len(prefix) + 1
+        return {k[cut:]: v for k, v in self.columns.items() if k.startswith(prefix + ".")}
+
+    def since(self, instant_s: float) -> "Trace":
+        """The steps that end after the instant."""
+        first = int(self.edges[1:].searchsorted(instant_s, "right"))
+        return Trace(self.edges[first:], {k: v[first:] for k, v in self.columns.items()})
+
+    def totals(self) -> dict[str, float]:
+        """The figures by which plans and controllers are compared."""
+
+        def amount(name: str) -> float:
+            return float(np.nansum(self.columns.get(name, 0.0)))
+
+        def zones_kwh(quantity: str) -> float:
+            powers = (v for k, v in self.group("zone").items() if k.endswith("." + quantity))
+            return float(sum(np.nansum(power * self.hours) for power in powers))
+
+        return {
+            "space_heat_kwh": zones_kwh("heat_kw"),
+            "hvac_electricity_kwh": zones_kwh("hvac_electricity_kw"),
+            "primary_energy_kwh": amount("primary_energy_kwh"),
+            "cost_eur": amount("cost_eur"),
+            "co2_kg": amount("co2_kg"),
+            "discomfort_kh": amount("too_cold_kh") + amount("too_warm_kh"),
+            "too_cold_kh": amount("too_cold_kh"),
+            "too_warm_kh": amount("too_warm_kh"),
+        }
+
+    def to_state(self) -> dict[str, Any]:
+        """The trace as plain lists, for storing."""
+        columns = {name: values.tolist() for name, values in self.columns.items()}
+        return {"edges": self.edges.tolist(), "columns": columns}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Trace":
+        """The inverse of ``to_state``."""
+        columns = {name: np.array(v, dtype=float) for name, v in state["columns"].items()}
+        return cls(np.array(state["edges"], dtype=float), columns)

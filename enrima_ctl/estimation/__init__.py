@@ -1,0 +1,1 @@
+"""What the controller works out from its readings: states, profiles and fitted models."""

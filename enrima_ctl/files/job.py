@@ -1,0 +1,91 @@
+"""What a reader is asked for, and what it gives back."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import timedelta, timezone, tzinfo
+from typing import Any, Literal, NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Series
+from enrima_ctl.feeds.quantities import Quantity
+from enrima_ctl.site import Site
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a file cannot say for itself. Each is an option of the commands that read files."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """A header or a column number, by a series' name or by ``time``, ``hour`` or ``price``."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    ignore: tuple[str, ...] = ()
+    area: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    timezone: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    energy: Literal["counter", "interval"] | None = None
+    sheet: str | None = None
+    max_gap_hours: float = 3.0
+
+
+class Place(NamedTuple):
+    """Where a weather file is from."""
+
+    latitude_deg: float
+    longitude_deg: float
+    utc_offset_h: float
+
+
+@dataclass
+class Loaded:
+    """A file's series in the controller's units, and a sentence for each thing assumed."""
+
+    series: dict[str, Series]
+    notes: list[str] = field(default_factory=list)
+    place: Place | None = None
+    typical_year: bool = False
+    dated: bool = True
+    """False where the file's times are only elapsed ones, which then count from 1970."""
+
+
+@dataclass
+class Job:
+    """One reading of a file."""
+
+    site: Site
+    options: FileOptions
+    wanted: Mapping[str, Quantity]
+    carrier: str | None = None
+    """The carrier of a price column that names none."""
+    span: tuple[float, float] | None = None
+    """What a typical year is laid on."""
+    usual_mark: str | None = None
+    """The decimal mark that the file's layout implies, for when no number shows it."""
+    notes: list[str] = field(default_factory=list)
+
+    def with_options(self, **changes: Any) -> "Job":
+        """This job for a format that settles some options itself. The notes stay shared."""
+        return replace(self, options=replace(self.options, **changes))
+
+    def zone(self, stated: tzinfo | None = None) -> tzinfo:
+        """The zone of times with no offset: the file's own, the option's, or the site's."""
+        name = self.options.timezone
+        if stated is not None or name is None:
+            return stated or self.site.location.zone
+        if fixed := re.fullmatch(r"(?i)(?:UTC|GMT)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+            offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+            return timezone(-offset if fixed[1] == "-" else offset)
+        try:
+            return ZoneInfo(name.upper() if name.isalpha() else name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f"--file-timezone {name} is no time zone; use one like UTC, UTC+1 or Europe/Vienna"
+            ) from None
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 row`` or ``2 rows``."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"

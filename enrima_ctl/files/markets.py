@@ -1,0 +1,183 @@
+"""The files of power markets: SMARD, ENTSO-E and OMIE."""
+
+import re
+from dataclasses import replace
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import HOUR_S, iso
+from enrima_ctl.core.units import find_unit, slug
+from enrima_ctl.feeds.clock import day_span
+from enrima_ctl.feeds.payload import shown
+from enrima_ctl.files.cells import is_number, plain_number
+from enrima_ctl.files.grid import Row
+from enrima_ctl.files.job import Job
+from enrima_ctl.files.layout import Table, bracketed
+from enrima_ctl.files.stamps import read_stamp
+
+# A bidding zone's code, the time zones that lie wholly in it, and how headers start that name it.
+_AREAS = {
+    "AT": ("Europe/Vienna", "osterreich oesterreich austria"),
+    "BE": ("Europe/Brussels", "belgien belgium"),
+    "CH": ("Europe/Zurich", "schweiz switzerland"),
+    "CZ": ("Europe/Prague", "tschechien czech_republic czechia"),
+    "DE-LU": ("Europe/Berlin Europe/Luxembourg", "deutschland germany"),
+    "DK1": ("", "danemark_1 denmark_1"),
+    "DK2": ("", "danemark_2 denmark_2"),
+    "ES": ("Europe/Madrid", "spanien spain espana"),
+    "FR": ("Europe/Paris", "frankreich france"),
+    "HU": ("Europe/Budapest", "ungarn hungary"),
+    "IT-North": ("", "italien_nord northern_italy"),
+    "NL": ("Europe/Amsterdam", "niederlande netherlands"),
+    "NO2": ("", "norwegen_2 norway_2"),
+    "PL": ("Europe/Warsaw", "polen poland"),
+    "PT": ("Europe/Lisbon", "portugal"),
+    "SE4": ("", "schweden_4 sweden_4"),
+    "SI": ("Europe/Ljubljana", "slowenien slovenia"),
+}
+_PRICE_WORDS = re.compile(r"price|preis|precio|prix|prijs|spot|tarif")
+
+
+def _area_of(text: str) -> str | None:
+    """The code of the bidding zone that a header or a user names."""
+    name = slug(re.sub(r"[(\[][^()\[\]]*/[^()\[\]]*[)\]]", "", text)).removeprefix("bzn_")
+    for code, (_, spellings) in _AREAS.items():
+        if name in (slug(code), "de" if code == "DE-LU" else code) or any(
+            f"{name}_".startswith(f"{spelling}_") for spelling in spellings.split()
+        ):
+            return code
+    return None
+
+
+def _pick_area(names: list[str], job: Job) -> int:
+    """Which of these areas is the site's: by ``--area``, or else by its time zone."""
+    codes = [_area_of(name) for name in names]
+    asked, timezone = job.options.area, job.site.location.timezone
+    if asked:
+        wanted = _area_of(asked)
+        found = [i for i, name in enumerate(names) if slug(asked) == slug(name.split("|")[-1])]
+        found = found or [i for i, code in enumerate(codes) if wanted and code == wanted]
+    else:
+        found = [i for i, code in enumerate(codes) if code and timezone in _AREAS[code][0].split()]
+    if len(found) != 1:
+        listed = ", ".join(code for code in codes if code) or ", ".join(map(shown, names[:20]))
+        why = f"none is {asked}" if asked else f"the time zone {timezone} does not settle which"
+        if len(names) == 1:
+            raise InputError(f"has prices only for {listed}; download {asked}'s, or drop --area")
+        raise InputError(
+            f"has prices for {listed}, and {why}; pick one with --area CODE or "
+            "--column price=HEADER"
+        )
+    if not asked:
+        job.notes.append(
+            f"took the prices for {codes[found[0]]}, since the site's time zone is {timezone}; "
+            "--area picks another"
+        )
+    return found[0]
+
+
+def pick_price_column(table: Table, free: list[int], job: Job) -> int:
+    """The column of market prices, in a table that names no carrier."""
+    names = table.header
+    numeric = [i for i in free if any(is_number(row.cell(i)) for row in table.rows)]
+    if sum(bool(re.match(r"(?i)(h|hour|hora|stunde)? ?\d", names[i])) for i in numeric) >= 24:
+        raise InputError("has a column for each hour; save it with a row for each hour")
+    areas = [i for i in numeric if _area_of(names[i])]
+    if len(areas) > 1 or (areas and job.options.area):
+        return areas[_pick_area([names[i] for i in areas], job)]
+    for fits in (
+        lambda name: "day_ahead" in slug(name),
+        lambda name: _PRICE_WORDS.search(slug(name)),
+        lambda name: any(find_unit(text, "price") for text in bracketed(name)),
+        lambda name: True,
+    ):
+        found = [i for i in numeric if fits(names[i])]
+        if len(found) > 1:
+            raise InputError(
+                f"any of {table.listed(found)} could be the price; pick one with "
+                "--column price=HEADER"
+            )
+        if found:
+            job.notes.append(
+                f"took {shown(names[found[0]])} as a market price, to which the site's fees and "
+                f"VAT are added; if they are in it, add "
+                f"--column price_{job.carrier}_eur_kwh={found[0] + 1}"
+            )
+            return found[0]
+    raise InputError(f"has no prices among {table.listed()}; export it again")
+
+
+def market_zone(table: Table) -> tzinfo | None:
+    """SMARD's times are German ones, wherever the site is."""
+    smard = any(re.search("auflosung|resolutions", slug(name)) for name in table.header)
+    return ZoneInfo("Europe/Berlin") if smard else None
+
+
+def one_auction(table: Table, job: Job) -> Table:
+    """ENTSO-E lists each area and auction in rows of its own: keep the site's, and the first."""
+    names = [slug(name) for name in table.header]
+    rows = table.rows
+    if "currency" in names:
+        currencies = set(table.column(names.index("currency")))
+        others = {name for name in currencies if slug(name) not in ("", "eur", "euro")}
+        if others:
+            raise InputError(f"its prices are in {shown(min(others))}; export them in euros")
+    if "area" in names:
+        index = names.index("area")
+        areas = sorted(set(table.column(index)))
+        if len(areas) > 1 or job.options.area:
+            area = areas[_pick_area(areas, job)]
+            rows = [row for row in rows if row.cell(index) == area]
+        else:
+            job.notes.append(f"has the prices of {shown(areas[0].removeprefix('BZN|'))}")
+    elif zones := [name for name in table.header if name.startswith("BZN|")]:
+        if job.options.area:
+            _pick_area(zones, job)
+        else:
+            job.notes.append(f"has the prices of {shown(zones[0].removeprefix('BZN|'))}")
+    if "sequence" in names:
+        index = names.index("sequence")
+        first = [row for row in rows if not re.search(r"[2-9]$", row.cell(index))]
+        if 0 < len(first) < len(rows):
+            job.notes.append("took the first auction, sequence 1, and left out the others")
+            rows = first
+    return replace(table, rows=rows)
+
+
+def is_omie(rows: list[Row]) -> bool:
+    """Whether this is one of OMIE's daily files."""
+    return any(slug(row.cells[0]).startswith("marginalpdbc") for row in rows[:5])
+
+
+def omie_table(rows: list[Row]) -> Table:
+    """OMIE numbers the hours or quarter-hours of a Spanish day from 1, and has no header."""
+    days: dict[float, list[tuple[float, Row]]] = {}
+    for row in rows:
+        if row.cells[0][:1].isdigit():
+            parts = [plain_number(row.cell(index)) for index in range(4)]
+            stamp = read_stamp("{:.0f}-{:.0f}-{:.0f}".format(*parts))
+            if stamp is None or not 1 <= parts[3] <= 100 or len(row.cells) > 6:
+                raise InputError(
+                    f"line {row.line}: is not year;month;day;period;Portugal;Spain; "
+                    "download the file again"
+                )
+            days.setdefault(stamp[0], []).append((parts[3], row))
+    if not days:
+        raise InputError("has no prices; download it again")
+    body = []
+    for midnight, periods in days.items():
+        first_s, length_s = day_span(midnight, ZoneInfo("Europe/Madrid"))
+        last = np.max([period for period, _ in periods])
+        step_s = HOUR_S if last <= 25 else HOUR_S / 4
+        if last * step_s != length_s:
+            raise InputError(
+                f"line {periods[-1][1].line}: the day ends at period {last:g}, and should have "
+                f"{length_s / HOUR_S:g} hours; download the file again"
+            )
+        for period, row in periods:
+            end_s = first_s + period * step_s
+            body.append(Row(row.line, [iso(end_s - step_s), iso(end_s), *row.cells[4:]]))
+    return Table(["start", "end", "Portugal [€/MWh]", "Spain [€/MWh]"], body, [])

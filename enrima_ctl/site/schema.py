@@ -1,0 +1,287 @@
+"""The whole site file, and the checks that span its tables."""
+
+import datetime as dt
+from collections.abc import Container
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from enrima_ctl.building import Zone
+from enrima_ctl.core.schedule import Profile
+from enrima_ctl.core.table import (
+    Fraction,
+    Name,
+    NonNegative,
+    OutdoorTemp,
+    Positive,
+    RoomTemp,
+    Table,
+    WaterTemp,
+    require_order,
+)
+from enrima_ctl.core.trace import RESERVED_OWNERS
+from enrima_ctl.equipment import Equipment, HeatPump, carriers_of
+from enrima_ctl.site.carrier import Carrier
+from enrima_ctl.site.history import History
+from enrima_ctl.site.inputs import Inputs
+from enrima_ctl.site.invest import Invest
+from enrima_ctl.site.mqtt import Mqtt
+
+Strategy = Literal["opt", "fmt", "flt"]
+
+
+class Location(Table):
+    """Where the site is."""
+
+    timezone: str
+    """The IANA zone of its schedules, such as `Europe/Vienna`."""
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
+    """North is positive."""
+    longitude_deg: Annotated[float, Field(ge=-180, le=180)]
+    """East is positive."""
+    holiday_region: str | None = None
+    """The ISO 3166 code of the public holidays to keep, such as `AT` or `ES-AS`."""
+    holidays: tuple[dt.date, ...] = ()
+    """Further days off."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """The time zone."""
+        return ZoneInfo(self.timezone)
+
+    def public_holidays(self) -> Container[dt.date]:
+        """The region's public holidays in every year."""
+        if self.holiday_region is None:
+            return frozenset()
+        import holidays  # Slow to import, and many sites do without.
+
+        country, _, part = self.holiday_region.upper().partition("-")
+        return holidays.country_holidays(country, subdiv=part or None)
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'{name!r} is no time zone; use one like "Europe/Vienna"') from None
+        return name
+
+    @model_validator(mode="after")
+    def _check_region(self) -> Self:
+        try:
+            self.public_holidays()
+        except NotImplementedError:
+            raise ValueError(
+                f'holiday_region {self.holiday_region!r} is unknown; use a code like "AT" or '
+                '"ES-AS", or list the dates under holidays'
+            ) from None
+        return self
+
+
+class Control(Table):
+    """How the controller plans."""
+
+    step_minutes: Literal[15, 30, 60] = 60
+    """How often it decides."""
+    horizon_hours: Annotated[int, Field(ge=2, le=168)] = 24
+    """How far it looks ahead."""
+    fine_hours: Annotated[int, Field(ge=1, le=168)] | None = None
+    """Past this lead steps last an hour, and past 48 h three. By default, all are fine."""
+    strategy: Strategy = "opt"
+    """`opt` is free within the band, `fmt` holds its middle, and `flt` its floor."""
+    comfort_price_eur_kh: Positive | None = None
+    """What a zone's kelvin-hour outside the band is worth. By default 0.025 € per m², or 2 €."""
+    co2_tax_eur_kg: Profile = Profile.flat(0.0)
+    """Part of the cost."""
+    co2_weight: Fraction = 0.0
+    """0 minimises cost, and 1 CO₂."""
+    cost_scale_eur: Positive = 1.0
+    """The cost that weighs as much as `co2_scale_kg` at a `co2_weight` of 0.5."""
+    co2_scale_kg: Positive = 1.0
+    """See `cost_scale_eur`."""
+    learn: bool = True
+    """Refit the zones with mass, and learn gains and loads, from the controller's own history."""
+    solve_limit_s: Annotated[float, Field(gt=0, le=600)] = 60.0
+    """A plan that takes longer counts as failed."""
+
+
+class Limits(Table):
+    """Hard limits on zone setpoints. They hold in every mode."""
+
+    min_setpoint_c: Annotated[float, Field(ge=5, le=45)] = 8.0
+    """Frost protection."""
+    max_setpoint_c: RoomTemp = 28.0
+    """The highest heating setpoint."""
+    max_cooling_setpoint_c: RoomTemp = 35.0
+    """The highest cooling setpoint. An empty zone gets this one."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self, "min_setpoint_c", "max_setpoint_c")
+        require_order(self, "max_setpoint_c", "max_cooling_setpoint_c")
+        return self
+
+
+class Heating(Table):
+    """The water circuit that feeds every radiator."""
+
+    carrier: Name = "heat"
+    """What heats the water."""
+    supply_temp_c: WaterTemp = 70.0
+    """The supply temperature, or its upper limit."""
+    min_supply_temp_c: WaterTemp | None = None
+    """If given, the plan chooses the supply temperature, down to this."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self, "min_supply_temp_c", "supply_temp_c")
+        return self
+
+
+class TypicalDay(Table):
+    """The day that `plan` and `simulate` use when given no weather."""
+
+    date: dt.date = dt.date(2025, 1, 15)
+    """Its date."""
+    zone_temp_c: RoomTemp = 18.0
+    """The temperature of the zones at its start."""
+    outdoor_temp_c: Profile = Profile.flat(0.0)
+    """Also the daemon's estimate, when it has neither forecast nor reading."""
+    solar_w_m2: Profile | None = None
+    """The sun on the glazing and panels."""
+    ghi_w_m2: Profile = Profile.flat(0.0)
+    """The sun on the horizontal, used if `solar_w_m2` is left out."""
+    monthly_temp_c: (
+        Annotated[tuple[OutdoorTemp, ...], Field(min_length=12, max_length=12)] | None
+    ) = None
+    """Monthly means from January. They shift the daemon's estimate to the season."""
+
+
+class Site(Table):
+    """A building and its energy supply."""
+
+    version: Literal[1] = 1
+    """The format of this file."""
+    name: Name
+    """Appears in MQTT topics and in InfluxDB."""
+    title: Annotated[str, Field(max_length=200)] = ""
+    """Appears in reports."""
+    location: Location
+    control: Control = Field(default_factory=Control)
+    limits: Limits = Field(default_factory=Limits)
+    heating: Heating = Field(default_factory=Heating)
+    zones: Annotated[dict[Name, Zone], Field(min_length=1, max_length=200)]
+    carriers: Annotated[dict[Name, Carrier], Field(max_length=50)]
+    equipment: Annotated[dict[Name, Equipment], Field(max_length=200, default_factory=dict)]
+    typical_day: TypicalDay = Field(default_factory=TypicalDay)
+    inputs: Inputs = Field(default_factory=Inputs)
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    history: History = Field(default_factory=History)
+    invest: Invest | None = None
+
+    @property
+    def step_s(self) -> float:
+        """The time between decisions."""
+        return self.control.step_minutes * 60.0
+
+    @property
+    def first_zone(self) -> str:
+        """The zone meant wherever none is named."""
+        return next(iter(self.zones))
+
+    def comfort_price_eur_kh(self, zone: str) -> NonNegative:
+        """What a kelvin-hour outside the zone's band is worth."""
+        return self.control.comfort_price_eur_kh or max(2.0, 0.025 * self.zones[zone].floor_area_m2)
+
+    def neighbours_kw_k(self, zone: str) -> dict[str, float]:
+        """The zone's couplings, from whichever side they were given."""
+        theirs = {
+            n: z.neighbours_kw_k[zone] for n, z in self.zones.items() if zone in z.neighbours_kw_k
+        }
+        return theirs | self.zones[zone].neighbours_kw_k
+
+    def carrier_order(self) -> list[str]:
+        """The carriers, each before those that it is made from."""
+        made: dict[str, set[str]] = {name: set() for name in self.carriers}
+        for item in self.equipment.values():
+            drawn, outputs = carriers_of(item)
+            for name in drawn:
+                made[name].update(outputs)
+        return list(TopologicalSorter(made).static_order())
+
+    def _uses(self) -> dict[str, str]:
+        """Each carrier that something draws, by the key that says so."""
+        uses = {"heating.carrier": self.heating.carrier}
+        for name, zone in self.zones.items():
+            air = zone.ventilation
+            if air.fan_kw_per_m3_s:
+                uses[f"zones.{name}.ventilation.fan_carrier"] = air.fan_carrier
+            if air.cooling_kwh_per_kwh:
+                uses[f"zones.{name}.ventilation.cooling_carrier"] = air.cooling_carrier
+        for name, item in self.equipment.items():
+            uses |= {f"equipment.{name}": drawn for drawn in carriers_of(item)[0]}
+        for name, carrier in self.carriers.items():
+            if any(carrier.load_kw.values):
+                uses[f"carriers.{name}.load_kw"] = name
+        return uses
+
+    @model_validator(mode="after")
+    def _check_carriers(self) -> Self:
+        uses = self._uses()
+        made = [(f"equipment.{n}", c) for n, e in self.equipment.items() for c in carriers_of(e)[1]]
+        for key, name in [*uses.items(), *made]:
+            if name not in self.carriers:
+                raise ValueError(f"{key}: there is no carrier {name!r}; add [carriers.{name}]")
+        for key, name in uses.items():
+            if self.carriers[name].price_eur_kwh is None and name not in [c for _, c in made]:
+                raise ValueError(
+                    f"{key}: nothing supplies {name!r}; give carriers.{name} a price_eur_kwh, "
+                    "or add equipment that makes it"
+                )
+        try:
+            self.carrier_order()
+        except CycleError as error:
+            raise ValueError(
+                f"equipment: the carriers {' > '.join(error.args[1])} are made from each other; "
+                "remove one conversion"
+            ) from None
+        for name, item in self.equipment.items():
+            if isinstance(item, HeatPump) and item.supply_temp_c is None:
+                users = [key for key, used in uses.items() if used == item.output]
+                varies = self.heating.min_supply_temp_c is not None
+                if "heating.carrier" not in users or (varies and len(users) > 1):
+                    raise ValueError(
+                        f"equipment.{name}: {item.output!r} does not feed the radiators alone, so "
+                        "the circuit's temperature does not hold for it; add supply_temp_c"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _check_inputs(self) -> Self:
+        self.inputs.check(self.zones, self.carriers, self.equipment)
+        return self
+
+    @model_validator(mode="after")
+    def _check_zones(self) -> Self:
+        names = [*RESERVED_OWNERS, *self.zones, *self.equipment]
+        for name in names:
+            if names.count(name) > 1:
+                table = "equipment" if name in self.equipment else "zones"
+                raise ValueError(f"{table}.{name}: that name is taken; choose another")
+        for name, zone in self.zones.items():
+            for other in zone.neighbours_kw_k:
+                key = f"zones.{name}.neighbours_kw_k.{other}"
+                if other == name or other not in self.zones:
+                    raise ValueError(f"{key}: name another zone of {', '.join(self.zones)}")
+                if name in self.zones[other].neighbours_kw_k:
+                    raise ValueError(f"{key}: zones.{other} gives this pair too; remove one")
+            floor = max([zone.comfort.min_c, *(period.min_c for period in zone.comfort.occupied)])
+            if floor > self.limits.max_setpoint_c:
+                raise ValueError(
+                    f"zones.{name}.comfort: min_c ({floor:g}) is above limits.max_setpoint_c; "
+                    "lower it or raise the limit"
+                )
+        return self

@@ -1,0 +1,213 @@
+"""The plant room: it meets what the building really draws, whatever was planned.
+
+Equipment starts from its setpoint, or from its own controls where it has none. Stores then hold
+each meter at its setpoint, which is zero if none was given. The cheapest source makes up a
+shortfall, and the dearest gives way to a surplus.
+"""
+
+import math
+from collections.abc import Mapping
+
+from enrima_ctl.control.types import Setpoints
+from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
+from enrima_ctl.site import Site
+from enrima_sim.plants.equipment import Car, Machine, Row, StoragePlant
+
+Flows = dict[str, dict[str, float]]
+
+
+def _clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+class Supply:
+    """Every carrier and piece of equipment of a site."""
+
+    def __init__(self, site: Site):
+        self._site, self._hours, self._order = site, site.step_s / 3600, site.carrier_order()
+        items = site.equipment.items()
+        self.machines = [Machine(n, e) for n, e in items if isinstance(e, Converter | HeatPump)]
+        self.stores = [
+            StoragePlant(name, item, site.carriers[item.carrier].price_eur_kwh is not None)
+            for name, item in items
+            if isinstance(item, Storage)
+        ]
+        self.cars = [Car(name, item) for name, item in items if isinstance(item, Vehicle)]
+        self._panels = {name: item for name, item in items if isinstance(item, Solar)}
+        self._makers = {c: [m for m in self.machines if m.spec.output == c] for c in self._order}
+        self._eur_kwh: dict[str, float] = {}
+        self._row: Row = {}
+
+    def begin(self, row: Row, supply_c: float) -> dict[str, float]:
+        """Take up a step's truth. Returns the most that the zones can draw of each carrier."""
+        self._row = row
+        most_kw: dict[str, float] = {}
+        for name in reversed(self._order):
+            spec, eur_kwh, spare_kw = self._site.carriers[name], math.inf, 0.0
+            if spec.price_eur_kwh is not None:
+                eur_kwh = self._price(name)
+                spare_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
+            for machine in self._makers[name]:
+                machine.begin(row["outdoor_temp_c"], supply_c)
+                item = machine.spec
+                machine.eur_kwh = self._eur_kwh[item.input] / machine.efficiency
+                machine.eur_kwh += item.running_cost_eur_kwh
+                eur_kwh = eur_kwh if machine.byproducts else min(eur_kwh, machine.eur_kwh)
+            for machine in self.machines:
+                share = machine.byproducts.get(name, 0.0) / getattr(machine.spec, "efficiency", 1)
+                if share or machine.spec.output == name:
+                    fed_kw = most_kw[machine.spec.input] * machine.efficiency
+                    spare_kw += min(machine.spec.capacity_kw, fed_kw) * (share or 1.0)
+            for panels, item_ in self._panels.items():
+                spare_kw += row[f"equipment.{panels}.available_kw"] * (item_.output == name)
+            for store in self.stores:
+                spare_kw -= store.range_kw(self._hours)[0] * (store.spec.carrier == name)
+            self._eur_kwh[name] = min(eur_kwh, 1e3)
+            most_kw[name] = max(spare_kw - row[f"carrier.{name}.load_kw"], 0.0)
+        return most_kw
+
+    def _price(self, carrier: str) -> float:
+        row, key = self._row, f"carrier.{carrier}."
+        return row[key + "price_eur_kwh"] + row["co2_tax_eur_kg"] * row[key + "co2_kg_kwh"]
+
+    def meet(self, flows: Flows, setpoints: Setpoints) -> None:
+        """Add to the zones' flows those of loads, equipment and meters, so that each sums to 0."""
+        row, ordered = self._row, setpoints.equipment_kw
+        for name in self._order:
+            flows[name]["load"] = -row[f"carrier.{name}.load_kw"]
+        for car in self.cars:
+            car.charge(ordered.get(car.name), row, self._hours)
+            flows[car.spec.carrier][car.name] = -car.power_kw
+        for name, item in self._panels.items():
+            available_kw = row[f"equipment.{name}.available_kw"]
+            flows[item.output][name] = _clip(ordered.get(name, math.inf), 0.0, available_kw)
+        for machine in self.machines:
+            power_kw = ordered.get(machine.name)
+            if power_kw is None:
+                power_kw = self._heat_led(machine, flows) if machine.byproducts else 0.0
+            self._run(machine, _clip(power_kw, 0.0, machine.spec.capacity_kw), flows)
+        self._cogenerate(flows)
+        for name in self._order:
+            self._balance(name, flows, setpoints)
+        for machine in self.machines:
+            machine.on_for_h = (machine.on_for_h + self._hours) * (machine.power_kw > 0)
+        for store in self.stores:
+            store.end(self._hours)
+
+    @staticmethod
+    def _run(machine: Machine, power_kw: float, flows: Flows) -> None:
+        machine.power_kw = power_kw
+        input_kw = machine.input_kw
+        flows[machine.spec.output][machine.name] = power_kw
+        flows[machine.spec.input][machine.name] = -input_kw
+        for carrier, share in machine.byproducts.items():
+            flows[carrier][machine.name] = share * input_kw
+
+    def _heat_led(self, machine: Machine, flows: Flows) -> float:
+        """A CHP unit's own controls: it runs when that pays and its outputs have a use."""
+        spec, power_kw, gain_eur_kwh = machine.spec, machine.spec.capacity_kw, -machine.eur_kwh
+        per_kw = {c: share / machine.efficiency for c, share in machine.byproducts.items()}
+        for name, share in (per_kw | {spec.output: 1.0}).items():
+            carrier, worth = self._site.carriers[name], self._eur_kwh[name]
+            sale = self._row.get(f"carrier.{name}.sale_price_eur_kwh")
+            wanted_kw = -sum(flows[name].values()) + sum(
+                store.range_kw(self._hours)[1]
+                for store in self.stores
+                if store.spec.carrier == name
+            )
+            if sale is None:
+                power_kw = min(power_kw, wanted_kw / share)
+            elif carrier.metering == "separate":
+                worth = max(worth, sale)
+            elif wanted_kw < share * power_kw / 2:
+                worth = sale
+            gain_eur_kwh += share * worth
+        least_kw = spec.min_load * spec.capacity_kw
+        power_kw *= gain_eur_kwh > 0 and power_kw >= least_kw
+        must_run = 0 < machine.on_for_h < spec.min_run_minutes / 60
+        return max(power_kw, least_kw * must_run)
+
+    def _cogenerate(self, flows: Flows) -> None:
+        """Turn a CHP unit up where nothing else could make enough of one of its outputs."""
+        for machine in self.machines:
+            per_kw = {c: share / machine.efficiency for c, share in machine.byproducts.items()}
+            for name, share in (per_kw | {machine.spec.output: 1.0}).items() if per_kw else ():
+                carrier, short_kw = self._site.carriers[name], -sum(flows[name].values())
+                if carrier.price_eur_kwh is not None:
+                    limit_kw = carrier.max_purchase_kw
+                    short_kw -= math.inf if limit_kw is None else limit_kw
+                for other in self._makers[name]:
+                    short_kw -= 0.0 if other.byproducts else other.spec.capacity_kw - other.power_kw
+                for store in self.stores:
+                    short_kw += store.range_kw(self._hours)[0] * (store.spec.carrier == name)
+                if short_kw > 1e-9:
+                    power_kw = min(machine.power_kw + short_kw / share, machine.spec.capacity_kw)
+                    self._run(machine, power_kw, flows)
+
+    def _balance(self, name: str, flows: Flows, setpoints: Setpoints) -> None:
+        spec, own = self._site.carriers[name], flows[name]
+        most_bought_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
+        if spec.price_eur_kwh is None:
+            most_bought_kw = 0.0
+        meter_kw = setpoints.purchase_kw.get(name, 0.0) - setpoints.sale_kw.get(name, 0.0)
+        stores = [store for store in self.stores if store.spec.carrier == name]
+        for store in stores:
+            store.power_kw = setpoints.equipment_kw.get(store.name, 0.0)
+        short_kw = sum(store.power_kw for store in stores) - sum(own.values()) - meter_kw
+        for store in stores:
+            low_kw, high_kw = store.range_kw(self._hours)
+            if store.name not in setpoints.equipment_kw:
+                low_kw = store.power_to(store.keep_level, self._hours)
+            short_kw = _trim(store, short_kw, low_kw, high_kw)
+        # A sale is the first thing to give way, and the last to grow.
+        if meter_kw < 0 < short_kw:
+            meter_kw, short_kw = min(meter_kw + short_kw, 0.0), max(meter_kw + short_kw, 0.0)
+        sources: list[tuple[float, Machine | None]] = [
+            (machine.eur_kwh, machine) for machine in self._makers[name] if not machine.byproducts
+        ]
+        if spec.price_eur_kwh is not None:
+            sources.append((self._price(name), None))
+        for _, machine in sorted(sources, key=lambda source: source[0], reverse=short_kw < 0):
+            if machine:
+                was_kw = machine.power_kw
+                self._run(machine, _clip(was_kw + short_kw, 0.0, machine.spec.capacity_kw), flows)
+                short_kw -= machine.power_kw - was_kw
+            elif meter_kw >= 0:
+                bought_kw = _clip(meter_kw + short_kw, 0.0, most_bought_kw)
+                meter_kw, short_kw = bought_kw, short_kw - (bought_kw - meter_kw)
+        for store in stores:
+            short_kw = _trim(store, short_kw, *store.range_kw(self._hours))
+            own[store.name] = -store.power_kw
+        self._close(name, own, meter_kw + short_kw)
+
+    def _close(self, name: str, own: dict[str, float], net_kw: float) -> None:
+        """Settle what is left at the meter. A purchase past the contract's limit is billed too."""
+        spec, row = self._site.carriers[name], self._row
+        most_sold_kw = math.inf if spec.max_sale_kw is None else spec.max_sale_kw
+        if spec.sale_price_eur_kwh is None:
+            most_sold_kw = 0.0
+        for panels in self._panels.keys() & own.keys() if -net_kw > most_sold_kw else ():
+            cut_kw = _clip(-net_kw - most_sold_kw, 0.0, own[panels])
+            own[panels], net_kw = own[panels] - cut_kw, net_kw + cut_kw
+        sold_kw = _clip(-net_kw, 0.0, most_sold_kw)
+        own["spilled"] = min(net_kw + sold_kw, 0.0)
+        is_bought = spec.price_eur_kwh is not None
+        if spec.metering == "separate" and is_bought and most_sold_kw:
+            makers = (*self._panels, *(machine.name for machine in self.machines))
+            made_kw = sum(max(own.get(maker, 0.0), 0.0) for maker in makers)
+            if row[f"carrier.{name}.sale_price_eur_kwh"] > self._price(name):
+                limit_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
+                sold_kw = max(sold_kw, min(made_kw, most_sold_kw, limit_kw - net_kw))
+        own["sale"] = -sold_kw
+        own["purchase" if is_bought else "unserved"] = net_kw + sold_kw - own["spilled"]
+
+    def levels(self) -> Mapping[str, float]:
+        """The content of each store and vehicle, in kWh."""
+        holders: list[StoragePlant | Car] = [*self.stores, *self.cars]
+        return {holder.name: holder.level_kwh for holder in holders}
+
+
+def _trim(store: StoragePlant, short_kw: float, low_kw: float, high_kw: float) -> float:
+    """Let a store make up what it can of a shortfall, and return the rest."""
+    was_kw, store.power_kw = store.power_kw, _clip(store.power_kw - short_kw, low_kw, high_kw)
+    return short_kw + store.power_kw - was_kw

@@ -1,0 +1,101 @@
+"""The controller beside its baselines, on one plant and one scenario."""
+
+from dataclasses import replace
+from functools import partial
+
+from enrima_ctl.control.types import Decision
+from enrima_ctl.core.series import DAY_S
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.site.load import change_site
+from enrima_sim.baselines.timers import early_starts_h, run_constant, run_schedule, score_eur
+from enrima_sim.plants import sensors
+from enrima_sim.runs.loop import Policy, Progress, controller_policy, run_policy
+from enrima_sim.runs.parallel import in_background
+from enrima_sim.runs.result import Comparison
+from enrima_sim.scenario import Scenario
+
+CO2_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+
+def _is_long(scenario: Scenario) -> bool:
+    return bool(scenario.energyplus) or len(scenario.slots) * len(scenario.site.zones) > 2500
+
+
+def compare(
+    scenario: Scenario, policy: Policy | None = None, progress: Progress | None = None
+) -> Comparison:
+    """Run all three. ``policy`` is by default the controller, in this process."""
+    site, starts_h = scenario.site, early_starts_h(scenario.site)
+    solve_ms: list[float] = []
+    failures: list[str] = []
+
+    def note(now: float, decision: Decision) -> None:
+        solve_ms.append(decision.solve_ms)
+        if decision.failure:
+            failures.append(decision.failure)
+        if progress:
+            progress(now, decision)
+
+    jobs = [
+        partial(run_constant, scenario),
+        *(partial(run_schedule, scenario, h) for h in starts_h),
+    ]
+    with in_background(jobs, _is_long(scenario)) as baselines:
+        controlled = run_policy(scenario, policy or controller_policy(site), note)
+        constant, *schedules = baselines()
+    best = min(range(len(starts_h)), key=lambda k: round(score_eur(site, schedules[k]), 6))
+    traces = {"mpc": controlled, "constant": constant, "schedule": schedules[best]}
+    assumptions = [*_assumptions(scenario), *_shortfalls(scenario, traces)]
+    if failures:
+        assumptions.append(f"{len(failures)} solves failed, the first because {failures[0]}.")
+    return Comparison(site, traces, starts_h[best], solve_ms, len(failures), assumptions)
+
+
+def run_controller(scenario: Scenario) -> dict[str, float]:
+    """The totals of the controller alone."""
+    return run_policy(scenario, controller_policy(scenario.site)).totals()
+
+
+def co2_sweep(scenario: Scenario, scale: dict[str, float]) -> list[dict[str, float]]:
+    """The controller's totals from cost alone to CO₂ alone, each relative to that of ``scale``."""
+    scales = {
+        "cost_scale_eur": max(abs(scale["cost_eur"]), 1e-3),
+        "co2_scale_kg": max(scale["co2_kg"], 1e-3),
+    }
+    sites = [
+        change_site(scenario.site, {"control": scales | {"co2_weight": w}}) for w in CO2_WEIGHTS
+    ]
+    jobs = [partial(run_controller, replace(scenario, site=site)) for site in sites]
+    with in_background(jobs, len(scenario.steps) > 100) as totals:
+        return [{"co2_weight": w} | each for w, each in zip(CO2_WEIGHTS, totals(), strict=True)]
+
+
+def _assumptions(scenario: Scenario) -> list[str]:
+    site = scenario.site
+    plant = "the site file's own building, in 5-minute steps under local thermostats"
+    if scenario.energyplus:
+        plant = f"EnergyPlus, with {scenario.energyplus.idf.name}"
+    sentences = [f"Plant: {plant}.", *scenario.notes, *sensors.ASSUMPTIONS]
+    if scenario.settle_s:
+        sentences.append(f"The first {scenario.settle_s / DAY_S:g} days are in no total.")
+    sentences += [
+        f"Price of {name}: the site's tariff."
+        for name, carrier in site.carriers.items()
+        if carrier.price_eur_kwh is not None
+        and not {f"price_{name}_eur_kwh", f"spot_{name}_eur_kwh"} & scenario.series.keys()
+    ]
+    if any(item.kind in ("storage", "ev") for item in site.equipment.values()):
+        sentences.append("What stores gain or lose over the run is settled at its mean prices.")
+    if any(carrier.demand_charge_eur_kw for carrier in site.carriers.values()):
+        sentences.append("A part of a month bears that part of the month's demand charge.")
+    return sentences
+
+
+def _shortfalls(scenario: Scenario, traces: dict[str, Trace]) -> list[str]:
+    """A saving that comes from leaving a load unserved must be said."""
+    return [
+        f"Under {controller}, {kwh:.0f} kWh of {name} could not be supplied."
+        for controller, trace in traces.items()
+        for name in scenario.site.carriers
+        if (kwh := (trace.columns.get(f"flow.{name}.unserved", 0.0) * trace.hours).sum()) > 0.5
+    ]

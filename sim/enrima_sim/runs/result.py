@@ -1,0 +1,42 @@
+"""The outcome of a simulation."""
+
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Any
+
+from enrima_ctl.core.series import iso
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.site import Site
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The controller, ``mpc``, beside the baselines ``constant`` and ``schedule`` on one plant."""
+
+    site: Site
+    traces: dict[str, Trace]
+    """What each controller did, without the settling days."""
+    early_start_h: float = 0.0
+    """The best early start of the ``schedule`` baseline."""
+    solve_ms: list[float] = field(default_factory=list)
+    """The time that each controller step took."""
+    failed_solves: int = 0
+    assumptions: list[str] = field(default_factory=list)
+    """Plain sentences on the plant, the inputs and what was estimated."""
+    co2_sweep: list[dict[str, float]] = field(default_factory=list)
+    """If asked for, the controller's totals at each ``co2_weight``."""
+
+    def to_json(self) -> dict[str, Any]:
+        """What ``simulate --json`` prints."""
+        edges, zone = self.traces["mpc"].edges, self.site.location.zone
+        return {
+            "site": self.site.name,
+            "start": iso(edges[0], zone),
+            "end": iso(edges[-1], zone),
+            "controllers": {name: trace.totals() for name, trace in self.traces.items()},
+            "early_start_h": self.early_start_h,
+            "solves": len(self.solve_ms),
+            "failed_solves": self.failed_solves,
+            "solve_ms_median": median(self.solve_ms or [0.0]),
+            "assumptions": self.assumptions,
+        } | ({"co2_sweep": self.co2_sweep} if self.co2_sweep else {})
