@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     }
     held_out_days = (log.edges[-1] - log.edges[result.first_held_out]) / 86400
     if args.report:
-        from enrima_sim.report.fit import render_fit
+        from enrima_ctl.report.fit import render_fit
 
         write_file(args.report, render_fit(site, name, log, result, errors_k, loaded.dated))
     writes = args.output is not None and result.doubt is None

@@ -71,7 +71,8 @@ def run(args: argparse.Namespace) -> int:
     """Print the recorded totals, and write the files."""
     from enrima_ctl.cli.summary import TOTALS, print_notes
     from enrima_ctl.history.read import provenance, read_history
-    from enrima_sim.report import history_json, render_history, to_csv
+    from enrima_ctl.report.export import history_json, to_csv
+    from enrima_sim.report import render_history
     from enrima_sim.report.document import period
 
     site, state_dir = _site_and_state_dir(args)
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     replay = _replay(site, history, args.replay_days) if page else ""
     if page:
         write_file(page, render_history(site, history, replay))
-    document = history_json(site, history, replay)
+    document = history_json(site, history, None if isinstance(replay, str) else replay.to_json())
     if args.json:
         print_json(document)
     else:

@@ -146,7 +146,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         print_comparison(comparison)
     if args.report or args.csv:
-        from enrima_sim.report import render, to_csv
+        from enrima_ctl.report.export import to_csv
+        from enrima_sim.report import render
 
         if args.report:
             write_file(args.report, render(comparison))

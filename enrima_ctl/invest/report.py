@@ -5,8 +5,8 @@ from collections import defaultdict
 
 from enrima_ctl.invest import wording
 from enrima_ctl.invest.wording import Document, Rows
-from enrima_sim.report import page as html
-from enrima_sim.report.page import COLOURS, Block, Remark, Tile
+from enrima_ctl.report import page as html
+from enrima_ctl.report.page import COLOURS, Markup, Remark, Tile
 
 _THOUSANDS = re.compile(r"(?<=\d),(?=\d{3})")
 _SIDES = (("do_nothing", "Do nothing", COLOURS[1]), ("invest", "Invest", COLOURS[0]))
@@ -59,12 +59,12 @@ def _tile(label: str, unit: str, before: float, after: float) -> Tile:
     return Tile(label, html.number(after), unit, [remark])
 
 
-def _table(rows: Rows, if_empty: str = "", text_columns: int = 1) -> Block:
+def _table(rows: Rows, if_empty: str = "", text_columns: int = 1) -> Markup:
     body = [[_THOUSANDS.sub("\u202f", cell) for cell in row] for row in rows[1:]]
     return html.table(rows[0], body, text_columns) if body else html.paragraph(if_empty)
 
 
-def _later(result: Document) -> list[Block]:
+def _later(result: Document) -> list[Markup]:
     spent: dict[str, list[float]] = defaultdict(lambda: [0.0] * result["years"])
     for action in result["invest"]["now"] + result["invest"]["later"]:
         if action.get("cost_eur"):
@@ -91,7 +91,7 @@ def _later(result: Document) -> list[Block]:
     ]
 
 
-def _spread(result: Document) -> Block:
+def _spread(result: Document) -> Markup:
     lines = []
     for key, name, colour in _SIDES:
         scenarios = sorted(result[key]["scenarios"], key=lambda scenario: scenario["cost_eur"])
@@ -117,7 +117,7 @@ def _spread(result: Document) -> Block:
     return html.figure({"data": lines, "layout": layout}, "The distribution of costs")
 
 
-def _front(result: Document) -> Block:
+def _front(result: Document) -> Markup:
     def points(name: str, of: list[Document], mode: str, **marker: object) -> Document:
         return {
             "type": "scatter",

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from enrima_ctl.core.trace import Trace
-from enrima_sim.report import page, render
+from enrima_ctl.report import page
+from enrima_sim.report import render
 
 playwright = pytest.importorskip("playwright.sync_api")
 

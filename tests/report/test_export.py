@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from enrima_ctl.core.trace import Trace
-from enrima_sim.report import to_csv
+from enrima_ctl.report.export import to_csv
 
 EDGES = np.array([0.0, 3600.0])
 

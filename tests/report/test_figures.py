@@ -14,16 +14,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.report.comfort import comfort
+from enrima_ctl.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict
+from enrima_ctl.report.indicators import indicators, indicators_json
+from enrima_ctl.report.page import number
+from enrima_ctl.report.ribbons import draw
+from enrima_ctl.report.sankey import diagram, links
+from enrima_ctl.report.tables import months_table
+from enrima_ctl.report.timeline import wall_clock_s
 from enrima_ctl.site import load_site
-from enrima_sim.report import indicators_json, render
-from enrima_sim.report.comfort import comfort
-from enrima_sim.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict
-from enrima_sim.report.indicators import indicators
-from enrima_sim.report.page import number
-from enrima_sim.report.ribbons import draw
-from enrima_sim.report.sankey import diagram, links
-from enrima_sim.report.tables import months_table
-from enrima_sim.report.timeline import wall_clock_s
+from enrima_sim.report import render
 from report.reading import text_of
 
 CAMPUS = load_site("campus")

@@ -13,8 +13,8 @@ from enrima_ctl.core.series import Series
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import read_history
 from enrima_ctl.history.store import Store
+from enrima_ctl.report.comfort import comfort
 from enrima_ctl.site import site_path
-from enrima_sim.report.comfort import comfort
 from enrima_sim.report.replay import replay_scenario
 from enrima_sim.runs.loop import controller_policy, run_policy
 from enrima_sim.scenario import build_scenario

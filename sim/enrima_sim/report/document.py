@@ -7,13 +7,12 @@ import numpy as np
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
-from enrima_ctl.site import Site
-from enrima_sim.report import plots, sankey, sweep, tables
-from enrima_sim.report.headline import headline_tiles, verdict
-from enrima_sim.report.indicators import energy_kwh
-from enrima_sim.report.names import CONTROLLERS, label, local_time
-from enrima_sim.report.page import (
-    Block,
+from enrima_ctl.report import plots, sankey, tables
+from enrima_ctl.report.headline import headline_tiles, verdict
+from enrima_ctl.report.indicators import energy_kwh
+from enrima_ctl.report.names import CONTROLLERS, label, local_time
+from enrima_ctl.report.page import (
+    Markup,
     bullets,
     callout,
     details,
@@ -24,7 +23,9 @@ from enrima_sim.report.page import (
     section,
     small_print,
 )
-from enrima_sim.report.timeline import Timeline
+from enrima_ctl.report.timeline import TimePlots
+from enrima_ctl.site import Site
+from enrima_sim.report import sweep
 from enrima_sim.runs.result import Comparison
 
 _DISCOMFORT = (
@@ -96,7 +97,7 @@ def _in_order(comparison: Comparison) -> dict[str, Trace]:
     return {name: comparison.traces[name] for name in CONTROLLERS if name in comparison.traces}
 
 
-def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Block]:
+def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Markup]:
     traces = _in_order(comparison)
     early_h = comparison.early_start_h
     start = f"its best early start, {early_h:g} h" if early_h else "no early start, its best"
@@ -119,7 +120,7 @@ def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Block]:
     ]
 
 
-def _warnings(comparison: Comparison) -> list[Block]:
+def _warnings(comparison: Comparison) -> list[Markup]:
     """Whatever makes the comparison less than it seems."""
     sentences = []
     for name, trace in _in_order(comparison).items():
@@ -138,17 +139,17 @@ def _warnings(comparison: Comparison) -> list[Block]:
     return [callout(" ".join(sentences), "bad")] if sentences else []
 
 
-def _folded_totals(site: Site, traces: dict[str, Trace]) -> list[Block]:
+def _folded_totals(site: Site, traces: dict[str, Trace]) -> list[Markup]:
     months = tables.months_table(traces, site.location.zone)
     folded = [details("All totals", tables.totals_table(traces))]
     return folded + ([details("Month by month", months)] if months else [])
 
 
-def _workings(site: Site, traces: dict[str, Trace]) -> list[Block]:
+def _workings(site: Site, traces: dict[str, Trace]) -> list[Markup]:
     """The plots and the energy flows of the first trace."""
     (_, trace), *others = traces.items()
     baselines = dict(others)
-    timeline = Timeline(trace.edges, site.location.zone)
+    timeline = TimePlots(trace.edges, site.location.zone)
     temperature = timeline.plot(
         "Room temperature in its comfort band", plots.temperature(site, trace, baselines)
     )

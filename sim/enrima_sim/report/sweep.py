@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from enrima_sim.report.headline import CO2, COST, DISCOMFORT
-from enrima_sim.report.names import CONTROLLER_COLOURS, CONTROLLERS
-from enrima_sim.report.page import Block, callout, figure, group, number, small_print, table
+from enrima_ctl.report.headline import CO2, COST, DISCOMFORT
+from enrima_ctl.report.names import CONTROLLER_COLOURS, CONTROLLERS
+from enrima_ctl.report.page import Markup, callout, figure, group, number, small_print, table
 from enrima_sim.runs.result import Comparison
 
 Totals = dict[str, float]
@@ -13,7 +13,7 @@ Totals = dict[str, float]
 LEAST_CUT = 0.005
 
 
-def cost_against_co2(comparison: Comparison) -> Block:
+def cost_against_co2(comparison: Comparison) -> Markup:
     """The sweep beside the baselines. A price of CO₂ is reckoned from its lowest weight."""
     runs = sorted(comparison.co2_sweep, key=lambda run: run["co2_weight"])
     baselines = {name: t.totals() for name, t in comparison.traces.items() if name != "mpc"}

@@ -7,8 +7,8 @@ import numpy as np
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
-from enrima_sim.report.names import BASELINES
-from enrima_sim.report.page import Block, Remark, Tile, Tone, callout, number, tiles
+from enrima_ctl.report.names import BASELINES
+from enrima_ctl.report.page import Markup, Remark, Tile, Tone, callout, number, tiles
 
 # Under these a base is too near zero for a percentage, and discomfort counts as no worse.
 LEAST_BASE = 1.0
@@ -16,7 +16,7 @@ COMFORT_SLACK_KH = 1.0
 
 
 @dataclass(frozen=True)
-class Measure:
+class Metric:
     """An amount of which less is better: the sum of some columns."""
 
     label: str
@@ -38,11 +38,11 @@ class Measure:
         return number(amount, 2 if cents else None)
 
 
-COST = Measure("Cost", "€", ("cost_eur",))
-DISCOMFORT = Measure("Discomfort", "K·h", ("too_cold_kh", "too_warm_kh"), relative=False)
-ENERGY = Measure("Primary energy", "kWh", ("primary_energy_kwh",))
-CO2 = Measure("CO₂", "kg", ("co2_kg",))
-MEASURES = (COST, DISCOMFORT, ENERGY, CO2)
+COST = Metric("Cost", "€", ("cost_eur",))
+DISCOMFORT = Metric("Discomfort", "K·h", ("too_cold_kh", "too_warm_kh"), relative=False)
+ENERGY = Metric("Primary energy", "kWh", ("primary_energy_kwh",))
+CO2 = Metric("CO₂", "kg", ("co2_kg",))
+METRICS = (COST, DISCOMFORT, ENERGY, CO2)
 
 
 def totals(traces: dict[str, Trace], steps: Callable[[Trace], Array]) -> dict[str, float | None]:
@@ -59,43 +59,43 @@ def totals(traces: dict[str, Trace], steps: Callable[[Trace], Array]) -> dict[st
     }
 
 
-def difference(measure: Measure, ours: float | None, base: float | None) -> Remark | None:
+def difference(metric: Metric, ours: float | None, base: float | None) -> Remark | None:
     """Such as "12.3 € less (4.1%)". A loss reads like a saving, and nothing unknown is compared."""
     if ours is None or base is None:
         return None
     change = ours - base
     if not round(change, 2):
         return Remark("the same")
-    text = f"{measure.show(abs(change))} {measure.unit} {'more' if change > 0 else 'less'}"
-    if measure.relative and base >= max(LEAST_BASE, abs(change)):
+    text = f"{metric.show(abs(change))} {metric.unit} {'more' if change > 0 else 'less'}"
+    if metric.relative and base >= max(LEAST_BASE, abs(change)):
         percent = 100 * abs(change) / base
         text += f" ({percent:.1f}%)" if percent >= 0.05 else " (under 0.1%)"
     return Remark(text, "bad" if change > 0 else "good")
 
 
-def headline_tiles(traces: dict[str, Trace]) -> Block:
+def headline_tiles(traces: dict[str, Trace]) -> Markup:
     """The four figures of the first trace, against whichever baselines there are."""
     ours = next(iter(traces))
     made = []
-    for measure in MEASURES:
-        sums = totals(traces, measure.steps)
+    for metric in METRICS:
+        sums = totals(traces, metric.steps)
         remarks: list[Remark | str] = []
         for name, words in BASELINES.items():
-            if found := difference(measure, sums[ours], sums.get(name)):
+            if found := difference(metric, sums[ours], sums.get(name)):
                 link = "as" if found.tone == "plain" else "than"
                 remarks.append(Remark(found.text, found.tone, f"{link} {words}"))
-        if measure is DISCOMFORT and (sums[ours] or 0.0) >= COMFORT_SLACK_KH:
-            cold, warm = (measure.show(traces[ours].totals()[side]) for side in measure.columns)
+        if metric is DISCOMFORT and (sums[ours] or 0.0) >= COMFORT_SLACK_KH:
+            cold, warm = (metric.show(traces[ours].totals()[side]) for side in metric.columns)
             remarks.append(f"{cold} too cold, {warm} too warm")
         if sums[ours] is None:
             remarks.append("Not recorded")
-        elif (share := _known_share(measure, traces[ours])) < 0.995:
+        elif (share := _known_share(metric, traces[ours])) < 0.995:
             remarks.append(f"Known for {share:.0%} of the time")
-        made.append(Tile(measure.label, measure.show(sums[ours]), measure.unit, remarks))
+        made.append(Tile(metric.label, metric.show(sums[ours]), metric.unit, remarks))
     return tiles(made)
 
 
-def verdict(traces: dict[str, Trace], prefix: str = "") -> Block:
+def verdict(traces: dict[str, Trace], prefix: str = "") -> Markup:
     """A sentence per baseline, which never gives the cost without the discomfort."""
     costs, discomforts = totals(traces, COST.steps), totals(traces, DISCOMFORT.steps)
     sentences, tones = [], set[Tone]()
@@ -117,8 +117,8 @@ def verdict(traces: dict[str, Trace], prefix: str = "") -> Block:
     return callout(prefix + text, tone)
 
 
-def _known_share(measure: Measure, trace: Trace) -> float:
+def _known_share(metric: Metric, trace: Trace) -> float:
     """The share of the time that a total covers. A history may know just a part of a step."""
-    whole = 1.0 if measure is DISCOMFORT else trace.columns.get("amounts_known", 1.0)
-    known = np.isfinite(measure.steps(trace)) * np.nan_to_num(whole)
+    whole = 1.0 if metric is DISCOMFORT else trace.columns.get("amounts_known", 1.0)
+    known = np.isfinite(metric.steps(trace)) * np.nan_to_num(whole)
     return float(np.average(known, weights=trace.hours))

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import carriers_of
-from enrima_ctl.site import Site
-from enrima_sim.report.comfort import comfort
-from enrima_sim.report.names import (
+from enrima_ctl.report.comfort import comfort
+from enrima_ctl.report.names import (
     CONTROLLER_COLOURS,
     CONTROLLERS,
     carrier_colour,
@@ -20,7 +19,8 @@ from enrima_sim.report.names import (
     is_history,
     label,
 )
-from enrima_sim.report.timeline import Curve, Panel
+from enrima_ctl.report.timeline import Curve, Panel
+from enrima_ctl.site import Site
 
 Views = dict[str, Sequence[Panel]]
 

@@ -10,10 +10,9 @@ import numpy as np
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
+from enrima_ctl.report.indicators import indicators_json
+from enrima_ctl.report.names import column
 from enrima_ctl.site import Site
-from enrima_sim.report.indicators import indicators_json
-from enrima_sim.report.names import column
-from enrima_sim.runs.result import Comparison
 
 # The solver's own bookkeeping, which means nothing to a reader.
 _INTERNAL = ("next_month", ".hours_left", ".spare_heat_kw", ".removed_kw", ".extra_gain_kw")
@@ -44,7 +43,7 @@ def to_csv(traces: dict[str, Trace], zone: tzinfo) -> str:
     return "\n".join(lines) + "\n"
 
 
-def history_json(site: Site, history: Trace, replay: Comparison | str) -> dict[str, Any]:
+def history_json(site: Site, history: Trace, replay: dict[str, Any] | None) -> dict[str, Any]:
     """What ``report --json`` prints. A total of which nothing is known is None, and not zero."""
     known = [name for name in history.columns if np.isfinite(column(history, name)).any()]
     return {
@@ -57,7 +56,7 @@ def history_json(site: Site, history: Trace, replay: Comparison | str) -> dict[s
         },
         "carriers": indicators_json(site, history),
         "notes": provenance(history),
-        "replay": None if isinstance(replay, str) else replay.to_json(),
+        "replay": replay,
     }
 
 

@@ -10,13 +10,13 @@ from html import escape
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from enrima_sim.report.page import Block, number
+from enrima_ctl.report.page import Markup, number
 
 # In pixels, at the diagram's natural size.
 _PITCH, _BAR, _GAP, _LABEL, _FULLEST, _PER_LINK = 148, 10, 14, 14, 300, 35
 
 
-class Node(NamedTuple):
+class FlowNode(NamedTuple):
     """A ``carrier``, a ``unit`` that converts, or an ``end`` where energy enters or leaves."""
 
     kind: str
@@ -24,11 +24,11 @@ class Node(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Link:
+class FlowLink:
     """Energy from one node to another."""
 
-    source: Node
-    target: Node
+    source: FlowNode
+    target: FlowNode
     kwh: float
     colour: str
 
@@ -37,7 +37,7 @@ class Link:
 class _Slot:
     """The room that a node, or the lane of a passing link, takes in a column."""
 
-    node: Node | None
+    node: FlowNode | None
     column: int
     colour: str
     before: list["_Hop"] = field(default_factory=list)
@@ -56,7 +56,7 @@ class _Hop:
     kwh: float
 
 
-def draw(links: Sequence[Link], description: str) -> Block:
+def draw(links: Sequence[FlowLink], description: str) -> Markup:
     """The diagram of links, each of which has a carrier or a unit at one end at least."""
     routes = _routes(links)
     slots = list(dict.fromkeys(s for route in routes for h in route for s in (h.left, h.right)))
@@ -78,14 +78,14 @@ def draw(links: Sequence[Link], description: str) -> Block:
     ]
     shapes += [_bar(slot, slot.node, x[slot], scale) for slot in slots if slot.node]
     hint = '<p class="small narrow">Scroll sideways for the rest.</p>' if len(columns) > 3 else ""
-    return Block(
+    return Markup(
         f'<div class="scroll"><svg class="sankey" role="img" aria-label="{escape(description)}" '
         f'style="min-width:{0.78 * width:.0f}px;max-width:{1.15 * width:.0f}px" '
         f'viewBox="0 {top:.0f} {width} {height:.0f}">{"".join(shapes)}</svg></div>{hint}'
     )
 
 
-def _routes(links: Sequence[Link]) -> list[list[_Hop]]:
+def _routes(links: Sequence[FlowLink]) -> list[list[_Hop]]:
     """Each link as hops between neighbouring columns."""
     inner = {
         node: _Slot(node, 0, link.colour if node.kind == "carrier" else "#566473")
@@ -193,7 +193,7 @@ def _ribbon(route: list[_Hop], x: dict[_Slot, float], scale: float) -> str:
     return f"M{points[0][0]:.1f},{points[0][1]:.1f}{''.join(curves)}Z"
 
 
-def _bar(slot: _Slot, node: Node, x: float, scale: float) -> str:
+def _bar(slot: _Slot, node: FlowNode, x: float, scale: float) -> str:
     """A node, with its label to the right."""
     height = max(slot.kwh * scale, 1.0)
     text_x, two_lines = x + _BAR + 5, height > 1.5 * _LABEL or len(node.name) > 11

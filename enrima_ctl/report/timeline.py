@@ -16,7 +16,7 @@ from typing import Any, Literal
 import numpy as np
 
 from enrima_ctl.core.series import Array
-from enrima_sim.report.page import FIGURE_SCRIPTS, Block, embed
+from enrima_ctl.report.page import FIGURE_SCRIPTS, Markup, embed
 
 _UNKNOWN = -32768
 
@@ -61,14 +61,14 @@ def wall_clock_s(edges: Array, zone: tzinfo) -> Array:
     return np.asarray(squeezed + np.maximum(edges - edges[kept][-1], 0.0))
 
 
-class Timeline:
+class TimePlots:
     """The time axis and the curves of one page."""
 
     def __init__(self, edges: Array, zone: tzinfo) -> None:
         self._edges, self._zone = edges, zone
         self._columns: dict[tuple[int, str], int] = {}
 
-    def plot(self, description: str, views: dict[str, Sequence[Panel]]) -> Block | None:
+    def plot(self, description: str, views: dict[str, Sequence[Panel]]) -> Markup | None:
         """A plot with a choice of views, each of stacked panels. None if nothing is known."""
         described = [
             {"name": name, "panels": known}
@@ -77,14 +77,14 @@ class Timeline:
         ]
         if not described:
             return None
-        return Block(
+        return Markup(
             '<div class="controls"></div><div class="keys"></div>'
             f'<div class="plot" role="img" aria-label="{escape(description)}"></div>'
             + embed("views", described),
             (*FIGURE_SCRIPTS, "timeline.js"),
         )
 
-    def data(self) -> Block:
+    def data(self) -> Markup:
         """The values behind the plots. Ask for it after the last of them."""
         wall_s = wall_clock_s(self._edges, self._zone)
         document = {
@@ -92,7 +92,7 @@ class Timeline:
             "length_s": _pack(np.diff(self._edges).astype("<f8").tobytes()),
             "columns": list(self._columns),
         }
-        return Block(embed("timeline", document))
+        return Markup(embed("timeline", document))
 
     def _panel(self, panel: Panel) -> dict[str, Any]:
         curves = [

@@ -1,6 +1,6 @@
 """The shell of every HTML page: one file that opens offline and makes no request.
 
-Each helper takes plain text, escapes it, and returns a ``Block``. Only blocks hold markup.
+Each helper takes plain text, escapes it, and returns a ``Markup``. Only blocks hold markup.
 """
 
 import base64
@@ -23,7 +23,7 @@ FIGURE_SCRIPTS = (_PLOTLY, "page.js")
 
 
 @dataclass(frozen=True)
-class Block:
+class Markup:
     """Finished markup, and the scripts that it needs."""
 
     html: str
@@ -59,51 +59,51 @@ def number(value: float | None, digits: int | None = None) -> str:
     return text.replace(",", "\u202f").replace("-", "−")
 
 
-def group(blocks: Iterable[Block], before: str = "", after: str = "") -> Block:
+def group(blocks: Iterable[Markup], before: str = "", after: str = "") -> Markup:
     """Blocks as one. ``before`` and ``after`` are markup, and so never a user's text."""
     parts = list(blocks)
     scripts = dict.fromkeys(name for part in parts for name in part.scripts)
-    return Block(before + "\n".join(part.html for part in parts) + after, tuple(scripts))
+    return Markup(before + "\n".join(part.html for part in parts) + after, tuple(scripts))
 
 
-def section(title: str, *blocks: Block) -> Block:
+def section(title: str, *blocks: Markup) -> Markup:
     """A titled card."""
     return group(blocks, f"<section><h2>{escape(title)}</h2>\n", "</section>")
 
 
-def heading(title: str) -> Block:
+def heading(title: str) -> Markup:
     """A title within a section."""
-    return Block(f"<h3>{escape(title)}</h3>")
+    return Markup(f"<h3>{escape(title)}</h3>")
 
 
-def paragraph(text: str) -> Block:
+def paragraph(text: str) -> Markup:
     """Running text."""
-    return Block(f"<p>{escape(text)}</p>")
+    return Markup(f"<p>{escape(text)}</p>")
 
 
-def small_print(text: str) -> Block:
+def small_print(text: str) -> Markup:
     """A definition or a caption."""
-    return Block(f'<p class="small">{escape(text)}</p>')
+    return Markup(f'<p class="small">{escape(text)}</p>')
 
 
-def callout(text: str, tone: Tone = "plain") -> Block:
+def callout(text: str, tone: Tone = "plain") -> Markup:
     """A verdict or a warning that must not be missed."""
-    return Block(f'<p class="callout {escape(tone)}">{escape(text)}</p>')
+    return Markup(f'<p class="callout {escape(tone)}">{escape(text)}</p>')
 
 
-def bullets(items: Iterable[str]) -> Block:
+def bullets(items: Iterable[str]) -> Markup:
     """A list."""
-    return Block("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
+    return Markup("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
 
 
-def details(summary: str, *blocks: Block) -> Block:
+def details(summary: str, *blocks: Markup) -> Markup:
     """Blocks that stay folded until asked for."""
     return group(blocks, f"<details><summary>{escape(summary)}</summary>\n", "</details>")
 
 
 def table(
     header: Sequence[str], rows: Iterable[Sequence[str | Remark]], text_columns: int = 1
-) -> Block:
+) -> Markup:
     """A table with text to the left, then numbers to the right."""
 
     def row(tag: str, cells: Sequence[str | Remark]) -> str:
@@ -115,13 +115,13 @@ def table(
         return f"<tr>{''.join(parts)}</tr>\n"
 
     body = "".join(row("td", cells) for cells in rows)
-    return Block(
+    return Markup(
         f'<div class="scroll"><table><thead>{row("th", header)}</thead>'
         f"<tbody>{body}</tbody></table></div>"
     )
 
 
-def tiles(items: Iterable[Tile]) -> Block:
+def tiles(items: Iterable[Tile]) -> Markup:
     """Headline figures side by side. The first two stay neighbours at any width."""
     parts = (
         f'<div class="tile"><div class="label">{escape(tile.label)}</div>'
@@ -130,10 +130,10 @@ def tiles(items: Iterable[Tile]) -> Block:
         + "</div>"
         for tile in items
     )
-    return Block(f'<div class="tiles">{"".join(parts)}</div>')
+    return Markup(f'<div class="tiles">{"".join(parts)}</div>')
 
 
-def figure(plot: Any, description: str, height_px: int = 360, min_width_px: int = 0) -> Block:
+def figure(plot: Any, description: str, height_px: int = 360, min_width_px: int = 0) -> Markup:
     """A plotly figure, or a dict of its ``data`` and ``layout``, in the page's style.
 
     Every string in it is shown as text, but for a ``hovertemplate`` or ``texttemplate``. The
@@ -141,7 +141,7 @@ def figure(plot: Any, description: str, height_px: int = 360, min_width_px: int 
     """
     spec = dict(plot if isinstance(plot, Mapping) else plot.to_plotly_json())
     layout = {key: value for key, value in spec.get("layout", {}).items() if key != "template"}
-    return Block(
+    return Markup(
         f'<div class="scroll"><div class="plot" role="img" aria-label="{escape(description)}" '
         f'style="height:{height_px:d}px;min-width:{min_width_px:d}px"></div>'
         f"{embed('figure', as_text({'data': spec['data'], 'layout': layout}))}</div>",
@@ -171,7 +171,7 @@ def embed(kind: str, document: Any) -> str:
     return f'<script type="application/json" class="{kind}">{text}</script>'
 
 
-def page(title: str, subtitle: str, sections: Iterable[Block]) -> str:
+def page(title: str, subtitle: str, sections: Iterable[Markup]) -> str:
     """The whole document. Its content policy forbids every request and every other script."""
     body = group(sections)
     scripts = [_asset(name) for name in body.scripts]
@@ -216,4 +216,4 @@ def _asset(name: str) -> str:
         from plotly.offline import get_plotlyjs
 
         return str(get_plotlyjs())
-    return files("enrima_sim.report").joinpath(name).read_text(encoding="utf-8")
+    return files("enrima_ctl.report").joinpath(name).read_text(encoding="utf-8")

@@ -6,11 +6,11 @@ import numpy as np
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
-from enrima_sim.report.names import column, is_history
+from enrima_ctl.report.names import column, is_history
 
 
 @dataclass(frozen=True, eq=False)
-class Comfort:
+class ZoneComfort:
     """A value per step. The band is that during the step; the rest is at its end."""
 
     temp_c: Array
@@ -24,7 +24,7 @@ class Comfort:
     warm_kh: Array
 
 
-def comfort(trace: Trace, zone: str) -> Comfort:
+def comfort(trace: Trace, zone: str) -> ZoneComfort:
     """One zone. An empty zone is never too warm, so only a step that counted has a breach."""
     key = f"zone.{zone}."
     temp, low, high = (column(trace, key + q) for q in ("temp_c", "comfort_min_c", "comfort_max_c"))
@@ -46,4 +46,4 @@ def comfort(trace: Trace, zone: str) -> Comfort:
             np.where(np.isnan(was + edge), edge, was)
             for was, edge in zip(earlier, (low, high), strict=True)
         )
-    return Comfort(temp, planned, low, high, *breaches, *amounts)
+    return ZoneComfort(temp, planned, low, high, *breaches, *amounts)

@@ -6,8 +6,8 @@ import numpy as np
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.report.page import COLOURS
 from enrima_ctl.site import Site
-from enrima_sim.report.page import COLOURS
 
 CONTROLLERS = {"mpc": "Controller", "schedule": "Tuned timer", "constant": "Constant"}
 BASELINES = {"schedule": "the tuned timer", "constant": "constant setpoints"}

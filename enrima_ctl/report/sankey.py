@@ -6,11 +6,11 @@ import numpy as np
 
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Storage
+from enrima_ctl.report.indicators import NEGLIGIBLE_KWH, energy_kwh
+from enrima_ctl.report.names import carrier_colour, flows_by_carrier, is_history, label
+from enrima_ctl.report.page import Markup, details, group, number, small_print, table
+from enrima_ctl.report.ribbons import FlowLink, FlowNode, draw
 from enrima_ctl.site import Site
-from enrima_sim.report.indicators import NEGLIGIBLE_KWH, energy_kwh
-from enrima_sim.report.names import carrier_colour, flows_by_carrier, is_history, label
-from enrima_sim.report.page import Block, details, group, number, small_print, table
-from enrima_sim.report.ribbons import Link, Node, draw
 
 # What an owner is called when it gives to a carrier, and when it takes.
 _ENDS = {
@@ -24,13 +24,13 @@ _GREY, _GREEN = "#a9b2bc", "#5fb58a"
 _LEAST_DRAWN = 2e-4  # Of the largest flow.
 
 
-def links(site: Site, trace: Trace) -> list[Link]:
+def links(site: Site, trace: Trace) -> list[FlowLink]:
     """Links under which every carrier and every unit gives as much as it takes.
 
     A unit's shortfall is its losses, and its surplus is ambient heat. A store is a use when it
     charges and a source when it discharges, which keeps loops out of the diagram.
     """
-    found: list[Link] = []
+    found: list[FlowLink] = []
     by_owner: dict[str, list[tuple[str, float, float]]] = defaultdict(list)
     for carrier, owners in flows_by_carrier(site, trace).items():
         for owner, power_kw in owners.items():
@@ -44,28 +44,33 @@ def links(site: Site, trace: Trace) -> list[Link]:
         )
         for carrier, given, taken in parts:
             if owner in _ENDS:
-                source, target = (Node("end", f"{label(carrier)} {way}") for way in _ENDS[owner])
+                source, target = (
+                    FlowNode("end", f"{label(carrier)} {way}") for way in _ENDS[owner]
+                )
             elif stores:
-                source, target = (Node("end", f"{label(owner)} {way}") for way in ("out", "in"))
+                source, target = (FlowNode("end", f"{label(owner)} {way}") for way in ("out", "in"))
             else:
-                source = target = Node("unit" if gives and takes else "end", label(owner))
-            hub, colour = Node("carrier", label(carrier)), carrier_colour(carrier)
-            found += [Link(source, hub, given, colour), Link(hub, target, taken, colour)]
+                source = target = FlowNode("unit" if gives and takes else "end", label(owner))
+            hub, colour = FlowNode("carrier", label(carrier)), carrier_colour(carrier)
+            found += [
+                FlowLink(source, hub, given, colour),
+                FlowLink(hub, target, taken, colour),
+            ]
     found = [link for link in found if link.kwh > NEGLIGIBLE_KWH]
     for node, (into, out) in _through_kwh(found).items():
         if node.kind == "end" or abs(into - out) <= NEGLIGIBLE_KWH:
             continue
         unit = node.kind == "unit"
         if into > out:
-            sink = Node("end", "Losses" if unit else "Unrecorded use")
-            found.append(Link(node, sink, into - out, _GREY))
+            sink = FlowNode("end", "Losses" if unit else "Unrecorded use")
+            found.append(FlowLink(node, sink, into - out, _GREY))
         else:
-            origin = Node("end", "Ambient heat" if unit else "Unrecorded supply")
-            found.append(Link(origin, node, out - into, _GREEN if unit else _GREY))
+            origin = FlowNode("end", "Ambient heat" if unit else "Unrecorded supply")
+            found.append(FlowLink(origin, node, out - into, _GREEN if unit else _GREY))
     return found
 
 
-def diagram(site: Site, trace: Trace) -> Block | None:
+def diagram(site: Site, trace: Trace) -> Markup | None:
     """The Sankey diagram with its figures, or None if no flow is known."""
     every = links(site, trace)
     if not every:
@@ -89,9 +94,9 @@ def diagram(site: Site, trace: Trace) -> Block | None:
     )
 
 
-def _through_kwh(found: list[Link]) -> dict[Node, list[float]]:
+def _through_kwh(found: list[FlowLink]) -> dict[FlowNode, list[float]]:
     """What goes into each node, and what comes out."""
-    through: dict[Node, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    through: dict[FlowNode, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for link in found:
         through[link.source][1] += link.kwh
         through[link.target][0] += link.kwh

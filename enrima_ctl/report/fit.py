@@ -9,8 +9,7 @@ from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.estimation.calibration import LEAD_H, DayAheadPredictor, Fit
 from enrima_ctl.estimation.zone_log import ZoneLog
 from enrima_ctl.model.construction import to_table
-from enrima_ctl.site import Site
-from enrima_sim.report.page import (
+from enrima_ctl.report.page import (
     Tile,
     callout,
     figure,
@@ -21,6 +20,7 @@ from enrima_sim.report.page import (
     table,
     tiles,
 )
+from enrima_ctl.site import Site
 
 _LABELS = ("The fitted model", "Same hour yesterday", "The site file's model")
 

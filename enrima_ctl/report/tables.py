@@ -9,22 +9,22 @@ import numpy as np
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.report.comfort import comfort
+from enrima_ctl.report.headline import COST, DISCOMFORT, METRICS, Metric, totals
+from enrima_ctl.report.indicators import indicators
+from enrima_ctl.report.names import CONTROLLERS, column, label, local_time
+from enrima_ctl.report.page import Markup, Tile, group, number, small_print, table, tiles
 from enrima_ctl.site import Site
-from enrima_sim.report.comfort import comfort
-from enrima_sim.report.headline import COST, DISCOMFORT, MEASURES, Measure, totals
-from enrima_sim.report.indicators import indicators
-from enrima_sim.report.names import CONTROLLERS, column, label, local_time
-from enrima_sim.report.page import Block, Tile, group, number, small_print, table, tiles
 
 
-def totals_table(traces: dict[str, Trace]) -> Block:
+def totals_table(traces: dict[str, Trace]) -> Markup:
     """The headline figures, and what they are made of."""
     rows = [
-        [f"{m.label}, {m.unit}", *map(m.show, totals(traces, m.steps).values())] for m in MEASURES
+        [f"{m.label}, {m.unit}", *map(m.show, totals(traces, m.steps).values())] for m in METRICS
     ]
     amounts: dict[str, Callable[[Trace], Array]] = {
-        "Too cold, K·h": Measure("", "", ("too_cold_kh",)).steps,
-        "Too warm, K·h": Measure("", "", ("too_warm_kh",)).steps,
+        "Too cold, K·h": Metric("", "", ("too_cold_kh",)).steps,
+        "Too warm, K·h": Metric("", "", ("too_warm_kh",)).steps,
         "Space heat, kWh": partial(_zones_kwh, ".heat_kw"),
         "Electricity for fans and cooling, kWh": partial(_zones_kwh, ".hvac_electricity_kw"),
     }
@@ -34,7 +34,7 @@ def totals_table(traces: dict[str, Trace]) -> Block:
     return table(["", *_headings(traces)], rows)
 
 
-def months_table(traces: dict[str, Trace], zone: tzinfo) -> Block | None:
+def months_table(traces: dict[str, Trace], zone: tzinfo) -> Markup | None:
     """Cost with discomfort by calendar month, or None for a run of under six weeks."""
     first = next(iter(traces.values()))
     if first.hours.sum() < 6 * 7 * 24:
@@ -47,15 +47,15 @@ def months_table(traces: dict[str, Trace], zone: tzinfo) -> Block | None:
             name: Trace(t.edges[begin : end + 1], {k: v[begin:end] for k, v in t.columns.items()})
             for name, t in traces.items()
         }
-        sums = {measure: totals(month, measure.steps) for measure in (COST, DISCOMFORT)}
-        cells = (measure.show(sums[measure][name]) for name in traces for measure in sums)
+        sums = {metric: totals(month, metric.steps) for metric in (COST, DISCOMFORT)}
+        cells = (metric.show(sums[metric][name]) for name in traces for metric in sums)
         rows.append([f"{starts[begin]:%b\u00a0%Y}", *cells])
         begin = end
     header = (text for heading in _headings(traces) for text in (f"{heading}, €", "K·h"))
     return table(["Month", *header], rows)
 
 
-def zones_table(site: Site, trace: Trace) -> Block:
+def zones_table(site: Site, trace: Trace) -> Markup:
     """Which zone strays, and which takes the heat."""
     rows = []
     for zone in site.zones:
@@ -72,7 +72,7 @@ def zones_table(site: Site, trace: Trace) -> Block:
     return table(header, rows)
 
 
-def supply(site: Site, traces: dict[str, Trace]) -> Block | None:
+def supply(site: Site, traces: dict[str, Trace]) -> Markup | None:
     """Self-consumption, self-sufficiency and peak import. None if nothing was traded."""
     found = [indicators(site, trace) for trace in traces.values()]
     if not found[0]:
@@ -132,4 +132,4 @@ def _known(reduce: Callable[[Array], np.floating], values: Array) -> float | Non
 
 def _zones_kwh(suffix: str, trace: Trace) -> Array:
     columns = tuple(f"zone.{key}" for key in trace.group("zone") if key.endswith(suffix))
-    return Measure("", "", columns).steps(trace) * trace.hours
+    return Metric("", "", columns).steps(trace) * trace.hours

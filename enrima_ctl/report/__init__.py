@@ -1,0 +1,1 @@
+"""Self-contained HTML pages of a trace or a fit, and CSV for spreadsheets."""
