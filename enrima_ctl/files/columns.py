@@ -10,7 +10,7 @@ from enrima_ctl.feeds import quantities
 from enrima_ctl.feeds.payload import shown
 from enrima_ctl.feeds.quantities import PRICE, PRICE_KEY, WEATHER, Quantity
 from enrima_ctl.files.job import Job
-from enrima_ctl.files.layout import Table, bare_words, bracketed
+from enrima_ctl.files.layout import DataTable, bare_words, bracketed
 from enrima_ctl.files.markets import pick_price_column
 from enrima_ctl.site import Site
 
@@ -121,7 +121,7 @@ def _named(header: str, key: str, job: Job) -> bool:
     )
 
 
-def choose_columns(table: Table, taken: set[int], job: Job) -> dict[str, Column]:
+def choose_columns(table: DataTable, taken: set[int], job: Job) -> dict[str, Column]:
     """The wanted series that the table has. No other column goes unmentioned."""
     _check_one_series(table, job)
     asked, spot = job.options.columns, f"spot_{job.carrier}_eur_kwh"
@@ -159,7 +159,7 @@ def choose_columns(table: Table, taken: set[int], job: Job) -> dict[str, Column]
     return {key: Column(index, units[key], key in mapped) for key, index in chosen.items()}
 
 
-def _check_one_series(table: Table, job: Job) -> None:
+def _check_one_series(table: DataTable, job: Job) -> None:
     """Refuse a table that lists several sensors under each other, which would be read as one."""
     for index, header in enumerate(table.header):
         if slug(header) in _SENSOR_HEADERS and slug(header) not in map(slug, job.options.ignore):
@@ -172,7 +172,7 @@ def _check_one_series(table: Table, job: Job) -> None:
                 )
 
 
-def _listed(table: Table, index: int, key: str, job: Job) -> MeasureUnit | None:
+def _listed(table: DataTable, index: int, key: str, job: Job) -> MeasureUnit | None:
     """The unit that a column of its own gives, as aWATTar's and many loggers' do."""
     texts = sorted(set(table.column(index)) - {""})
     units = {find_unit(text, job.wanted[key].kind) for text in texts}
@@ -206,7 +206,7 @@ def _unit(header: str, key: str, job: Job) -> MeasureUnit | None:
     return UNITS["irradiance"][0] if unit is None and slug(header) == "g_h" else unit
 
 
-def _check_spelling(table: Table, free: list[int], chosen: dict[str, int], job: Job) -> None:
+def _check_spelling(table: DataTable, free: list[int], chosen: dict[str, int], job: Job) -> None:
     known = input_series(job.site) | log_series(job.site)
     names = set(map(slug, known))
     absent = {key: key for key in job.wanted if key not in chosen}

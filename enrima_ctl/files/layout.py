@@ -50,7 +50,7 @@ def names_time(header: str) -> bool:
 
 
 @dataclass
-class Table:
+class DataTable:
     """Headers, the rows of data under them, and whatever stood above."""
 
     header: list[str]
@@ -85,7 +85,7 @@ class Table:
         return ", ".join(names[:20]) + (" and more" if len(names) > 20 else "")
 
 
-def find_table(rows: list[Row], job: Job) -> Table:
+def find_table(rows: list[Row], job: Job) -> DataTable:
     """The first table whose header names its times, or else the first that has times."""
     if not rows:
         raise InputError("is empty; export it again")
@@ -108,7 +108,7 @@ def find_table(rows: list[Row], job: Job) -> Table:
     names = start.header or [str(number + 1) for number in range(width)]
     body = _without_extras(data, start.key, rows[start.top : start.first], job)
     _check_widths(body, names)
-    return Table(names, body, rows[: start.top])
+    return DataTable(names, body, rows[: start.top])
 
 
 class _Start(NamedTuple):

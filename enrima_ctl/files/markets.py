@@ -15,7 +15,7 @@ from enrima_ctl.feeds.payload import shown
 from enrima_ctl.files.cells import is_number, plain_number
 from enrima_ctl.files.grid import Row
 from enrima_ctl.files.job import Job
-from enrima_ctl.files.layout import Table, bracketed
+from enrima_ctl.files.layout import DataTable, bracketed
 from enrima_ctl.files.stamps import read_stamp
 
 # A bidding zone's code, the time zones that lie wholly in it, and how headers start that name it.
@@ -79,7 +79,7 @@ def _pick_area(names: list[str], job: Job) -> int:
     return found[0]
 
 
-def pick_price_column(table: Table, free: list[int], job: Job) -> int:
+def pick_price_column(table: DataTable, free: list[int], job: Job) -> int:
     """The column of market prices, in a table that names no carrier."""
     names = table.header
     numeric = [i for i in free if any(is_number(row.cell(i)) for row in table.rows)]
@@ -110,13 +110,13 @@ def pick_price_column(table: Table, free: list[int], job: Job) -> int:
     raise InputError(f"has no prices among {table.listed()}; export it again")
 
 
-def market_zone(table: Table) -> tzinfo | None:
+def market_zone(table: DataTable) -> tzinfo | None:
     """SMARD's times are German ones, wherever the site is."""
     smard = any(re.search("auflosung|resolutions", slug(name)) for name in table.header)
     return ZoneInfo("Europe/Berlin") if smard else None
 
 
-def one_auction(table: Table, job: Job) -> Table:
+def one_auction(table: DataTable, job: Job) -> DataTable:
     """ENTSO-E lists each area and auction in rows of its own: keep the site's, and the first."""
     names = [slug(name) for name in table.header]
     rows = table.rows
@@ -152,7 +152,7 @@ def is_omie(rows: list[Row]) -> bool:
     return any(slug(row.cells[0]).startswith("marginalpdbc") for row in rows[:5])
 
 
-def omie_table(rows: list[Row]) -> Table:
+def omie_table(rows: list[Row]) -> DataTable:
     """OMIE numbers the hours or quarter-hours of a Spanish day from 1, and has no header."""
     days: dict[float, list[tuple[float, Row]]] = {}
     for row in rows:
@@ -180,4 +180,4 @@ def omie_table(rows: list[Row]) -> Table:
         for period, row in periods:
             end_s = first_s + period * step_s
             body.append(Row(row.line, [iso(end_s - step_s), iso(end_s), *row.cells[4:]]))
-    return Table(["start", "end", "Portugal [€/MWh]", "Spain [€/MWh]"], body, [])
+    return DataTable(["start", "end", "Portugal [€/MWh]", "Spain [€/MWh]"], body, [])

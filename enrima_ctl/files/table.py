@@ -13,8 +13,8 @@ from enrima_ctl.files.cells import decimal_mark, read_number
 from enrima_ctl.files.columns import Column, choose_columns
 from enrima_ctl.files.gaps import join, pad
 from enrima_ctl.files.job import Job, Loaded, counted
-from enrima_ctl.files.layout import Table
-from enrima_ctl.files.timeline import Timeline, read_timeline
+from enrima_ctl.files.layout import DataTable
+from enrima_ctl.files.timeline import RowIntervals, read_timeline
 
 # Up to this share of impossible values are a sensor's faults; more means a wrong unit.
 MAX_FAULTY_SHARE = 0.01
@@ -22,7 +22,7 @@ MAX_FAULTY_SHARE = 0.01
 _NO_VALUE = (-999.0, -999.9, -9999.0, -9999.9)
 
 
-def read_table(table: Table, job: Job, stated: tzinfo | None = None) -> Loaded:
+def read_table(table: DataTable, job: Job, stated: tzinfo | None = None) -> Loaded:
     """The wanted series of a table. Gaps inside them are still open."""
     times = read_timeline(table, job, stated)
     found = {}
@@ -45,7 +45,7 @@ def read_table(table: Table, job: Job, stated: tzinfo | None = None) -> Loaded:
     return Loaded(found, dated=times.dated)
 
 
-def _values(table: Table, key: str, column: Column, job: Job) -> tuple[Array, MeasureUnit]:
+def _values(table: DataTable, key: str, column: Column, job: Job) -> tuple[Array, MeasureUnit]:
     """A column's numbers, scaled to the controller's unit, and the unit that they were in."""
     quantity, header = job.wanted[key], table.header[column.position]
     cells = table.column(column.position)
@@ -142,7 +142,7 @@ def _longest_s(series: Series, job: Job) -> float:
 
 
 def _in_range(
-    series: Series, table: Table, times: Timeline, key: str, column: Column, job: Job
+    series: Series, table: DataTable, times: RowIntervals, key: str, column: Column, job: Job
 ) -> Series:
     """The series without its few impossible values. Many of them are refused."""
     quantity, values = job.wanted[key], series.value

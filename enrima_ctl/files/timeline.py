@@ -18,7 +18,7 @@ from enrima_ctl.files.job import Job
 from enrima_ctl.files.layout import (
     END_WORDS,
     PART_WORDS,
-    Table,
+    DataTable,
     bare_words,
     bracketed,
     names_time,
@@ -44,7 +44,7 @@ _SERIAL_1970 = 25569  # Spreadsheets count days from 1900.
 
 
 @dataclass
-class Timeline:
+class RowIntervals:
     """Each row's interval, which is NaN if the clocks skipped it, and the columns that gave it."""
 
     start: Array
@@ -65,7 +65,7 @@ class _Times:
     """The times end their intervals."""
 
 
-def read_timeline(table: Table, job: Job, stated: tzinfo | None = None) -> Timeline:
+def read_timeline(table: DataTable, job: Job, stated: tzinfo | None = None) -> RowIntervals:
     """Find the time columns and read them. ``stated`` is a zone that the file's format fixes."""
     columns = _Columns(table, job)
     index = columns.time
@@ -82,7 +82,7 @@ def read_timeline(table: Table, job: Job, stated: tzinfo | None = None) -> Timel
         elapsed_s = _elapsed_s(counts, table.header[index], job)
         if elapsed_s is not None:
             elapsed = _Times(elapsed_s, *_unknown(len(counts), 3))
-            return Timeline(*_intervals(elapsed, UTC, job), columns.used, dated=False)
+            return RowIntervals(*_intervals(elapsed, UTC, job), columns.used, dated=False)
         times = _read_counts(counts)
     if columns.hour is not None and not (times.wall % DAY_S).any():
         _add_time_of_day(times, table, columns, zone, job)
@@ -92,13 +92,13 @@ def read_timeline(table: Table, job: Job, stated: tzinfo | None = None) -> Timel
     times.ending |= columns.only_ends
     if np.isnan(times.offset).any() and zone == job.site.location.zone:
         _check_zone_column(table, zone, job)
-    return Timeline(*_intervals(times, zone, job), columns.used)
+    return RowIntervals(*_intervals(times, zone, job), columns.used)
 
 
 class _Columns:
     """Which columns hold the time: one, a date beside an hour, or year, month and day."""
 
-    def __init__(self, table: Table, job: Job) -> None:
+    def __init__(self, table: DataTable, job: Job) -> None:
         everything = range(len(table.header))
         words = [bare_words(name) for name in table.header]
         named = [i for i in everything if names_time(table.header[i]) and table.first(i)]
@@ -134,7 +134,7 @@ class _Columns:
         self.used = {*named, *dates, *clocks, *asked.values()}
 
 
-def _zone(table: Table, index: int, job: Job, stated: tzinfo | None) -> tzinfo:
+def _zone(table: DataTable, index: int, job: Job, stated: tzinfo | None) -> tzinfo:
     """A zone that the format or the header fixes, the option's, one hinted at, or the site's."""
     header = table.header[index]
     stated = stated or _header_zone(header)
@@ -148,7 +148,7 @@ def _zone(table: Table, index: int, job: Job, stated: tzinfo | None) -> tzinfo:
     return job.zone(stated)
 
 
-def _check_zone_column(table: Table, zone: tzinfo, job: Job) -> None:
+def _check_zone_column(table: DataTable, zone: tzinfo, job: Job) -> None:
     """A column that names another zone may be about the times, or only about the place."""
     own = {str(zone), "", *(datetime(2024, month, 1, tzinfo=zone).tzname() for month in (1, 7))}
     for index, header in enumerate(table.header):
@@ -173,11 +173,11 @@ def _unknown(rows: int, columns: int) -> Array:
     return np.full((columns, rows), np.nan)
 
 
-def _refuse(table: Table, row: int, cell: str, wanted: str) -> InputError:
+def _refuse(table: DataTable, row: int, cell: str, wanted: str) -> InputError:
     return InputError(f"line {table.rows[row].line}: {shown(cell)} is no {wanted}")
 
 
-def _numbers(table: Table, index: int) -> Array:
+def _numbers(table: DataTable, index: int) -> Array:
     cells = table.column(index)
     values = np.array([plain_number(cell) for cell in cells])
     for row in np.flatnonzero(~(np.abs(values) < 1e19))[:1]:
@@ -194,12 +194,12 @@ def _compact_hours(cells: list[str], job: Job) -> list[str] | None:
     return [f"{c[:8]} {c[8:]}:00" for c in cells] if len(steps) and steps.min() < 24 else None
 
 
-def _whole(table: Table, index: int) -> list[float]:
+def _whole(table: DataTable, index: int) -> list[float]:
     return list(_numbers(table, index).tolist())
 
 
 def _read_dates(
-    table: Table, cells: list[str], job: Job, carry: bool = False, lenient: bool = False
+    table: DataTable, cells: list[str], job: Job, carry: bool = False, lenient: bool = False
 ) -> _Times:
     """With ``carry``, a blank repeats the date above. With ``lenient``, a bad one is NaN."""
     month_first = months_come_first(cells, job.options.date_order)
@@ -265,7 +265,7 @@ def _read_counts(counts: Array) -> _Times:
 
 
 def _add_time_of_day(
-    times: _Times, table: Table, columns: _Columns, zone: tzinfo, job: Job
+    times: _Times, table: DataTable, columns: _Columns, zone: tzinfo, job: Job
 ) -> None:
     index = columns.hour or 0
     cells = table.column(index)

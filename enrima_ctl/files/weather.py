@@ -16,7 +16,7 @@ from enrima_ctl.feeds.quantities import WEATHER, between_instants, of_preceding
 from enrima_ctl.files.cells import is_number, plain_number
 from enrima_ctl.files.grid import Row
 from enrima_ctl.files.job import Job, Loaded, Place, counted
-from enrima_ctl.files.layout import Table, bare_words, find_table
+from enrima_ctl.files.layout import DataTable, bare_words, find_table
 from enrima_ctl.files.table import read_table
 from enrima_ctl.files.typical import lay_year, leap_hours
 
@@ -95,12 +95,12 @@ def record_rows(records: Any) -> list[Row]:
     return [Row(0, header), *body] if header else []
 
 
-def is_pvgis(table: Table) -> bool:
+def is_pvgis(table: DataTable) -> bool:
     """Whether this is a typical year or an hourly series from PVGIS."""
     return bool(re.fullmatch(r"\d{8}:\d{4}", table.first(0))) or "g_h" in map(slug, table.header)
 
 
-def read_pvgis(table: Table, job: Job) -> Loaded:
+def read_pvgis(table: DataTable, job: Job) -> Loaded:
     """PVGIS stamps its hours in UTC, some minutes in, where the satellite passed."""
     above = "\n".join(" ".join(row.cells) for row in table.preamble)
     latitude, longitude, slope = (
@@ -122,7 +122,7 @@ def read_pvgis(table: Table, job: Job) -> Loaded:
             Row(r.line, [r.cell(0), f"{s:.4f}", *r.cells[1:]])
             for r, s in zip(table.rows, sums, strict=True)
         ]
-        table = Table([table.header[0], "G(h)", *table.header[1:]], rows, [])
+        table = DataTable([table.header[0], "G(h)", *table.header[1:]], rows, [])
     kept = len(job.notes)
     loaded = read_table(table, job.with_options(stamp="start"), UTC)
     job.notes[kept:] = [n for n in job.notes[kept:] if not n.startswith(("did not use", "took"))]
@@ -166,7 +166,7 @@ def read_open_meteo(rows: list[Row], job: Job) -> Loaded:
     return loaded
 
 
-def has_open_meteo_sun(table: Table) -> bool:
+def has_open_meteo_sun(table: DataTable) -> bool:
     """Whether a table has Open-Meteo's column of sun, as one that its client library wrote."""
     return any(bare_words(name) == ["shortwave", "radiation"] for name in table.header)
 

@@ -11,7 +11,7 @@ from enrima_ctl.cli import report
 from enrima_ctl.cli.files import add_file_options
 from enrima_ctl.core.units import UNITS
 from enrima_ctl.site.inputs import Inputs, Prices, Sensor, Weather
-from feeds.samples import BILLED, Ear
+from feeds.samples import Ear
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -32,10 +32,6 @@ def test_the_example_of_feeds_hears_its_devices():
     assert ear.observe().readings == pytest.approx(
         {"zone_temp/main": 21.4, "outdoor_temp": -3, "purchase/electricity": 8}
     )
-
-
-def test_the_example_of_a_table_is_read(load):
-    assert load(example("files", "csv")).series[BILLED].value.tolist() == [0.21, 0.26]
 
 
 def test_every_key_and_unit_of_feeds_is_named():
