@@ -1,4 +1,4 @@
-"""The investment study at full size: 16 years, 25 futures and 12 typical days of 24 hours.
+"""The investment study at full size: 16 years, 25 scenarios and 12 typical days of 24 hours.
 
 ``python benchmarks/invest.py [CASE ...]`` solves each case in a process of its own, and exits 1 if
 one misses a 1% gap, 5 minutes or 4 GB. ``--paper`` prints our results beside D7.3's Tables 1 to 6.
@@ -97,7 +97,7 @@ def invest(words: str) -> tuple[dict[str, Any], float, float, float]:
 
 def measure(names: list[str]) -> int:
     """Print each case's gap, time and memory."""
-    rows, missed = [["Case", "Futures", "Days", "Gap", "Wall, s", "CPU, s", "Peak, MB"]], []
+    rows, missed = [["Case", "Scenarios", "Days", "Gap", "Wall, s", "CPU, s", "Peak, MB"]], []
     for name in names:
         result, seconds, cpu_s, megabytes = invest(CASES[name])
         gap = max(each["gap"] for each in (result, *result["front"]))
@@ -112,7 +112,7 @@ def measure(names: list[str]) -> int:
 
 
 def compare_with_paper() -> int:
-    """Print the rows of the tables in docs/invest.md: ours, then the paper's."""
+    """Print the rows of the tables in docs/invest-validation.md: ours, then the paper's."""
     for (table, words), runs in PAPER.items():
         ours: dict[str, Any] = {}
         for setting in (run for run in runs if run != "none"):

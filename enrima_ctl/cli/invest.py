@@ -178,7 +178,7 @@ def _print_advice(result: dict[str, Any]) -> None:
     ]
     show([["Over the years", "Do nothing", "Invest", "Change"], *totals])
     show(wording.now_rows(result), "Now: buy nothing.")
-    show(wording.later_rows(result), "Later: buy nothing, in any future.", 4)
+    show(wording.later_rows(result), "Later: buy nothing, in any scenario.", 4)
     show(wording.spread_rows(result))
     show(wording.front_rows(result))
     show(wording.indicator_rows(result))

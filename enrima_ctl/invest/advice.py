@@ -12,7 +12,7 @@ from enrima_ctl.invest.demand import site_years
 from enrima_ctl.invest.diagnose import explain_impossible, required_caps
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
-from enrima_ctl.invest.search import Found, Model, Search
+from enrima_ctl.invest.search import Search, SearchResult, StudyModel
 from enrima_ctl.invest.study import CO2, COST, METRICS, build_study
 from enrima_ctl.site.schema import Site
 
@@ -24,10 +24,10 @@ Progress = Callable[[str, float], None]
 class Advice:
     """A solved study."""
 
-    model: Model
+    model: StudyModel
     goal: Goal
-    best: Found
-    front: list[Found]
+    best: SearchResult
+    front: list[SearchResult]
     """From the cheapest plan to the cleanest."""
     front_cut_short: bool
     seconds: float
@@ -48,7 +48,7 @@ def advise(
     deadline = started + time_limit_s
     study = build_study(site, site_years(site, weather, metered, lambda work: progress(work, INF)))
     progress(f"running {len(study.nodes)} nodes as the site is", INF)
-    model, table = Model(study), study.table
+    model, table = StudyModel(study), study.table
     goal = Goal(
         study, model.scale, METRICS.index(table.objective), table.risk_weight, required_caps(model)
     )
@@ -67,18 +67,18 @@ def advise(
 
 
 def _front(
-    model: Model,
+    model: StudyModel,
     goal: Goal,
-    best: Found,
+    best: SearchResult,
     points: int,
     gap: float,
     deadline: float,
     progress: Progress,
-) -> tuple[list[Found], bool]:
+) -> tuple[list[SearchResult], bool]:
     """The ε-constraint front: the least expected cost under evenly spaced caps on expected CO₂."""
     known, front = [best], []
 
-    def totals(found: Found) -> tuple[float, float]:
+    def totals(found: SearchResult) -> tuple[float, float]:
         assert found.outcome is not None
         cost_eur, co2_kg, _ = expected(model.study, found.outcome.metrics)
         return cost_eur, co2_kg
@@ -102,7 +102,7 @@ def _front(
         (_, most_kg), (_, least_kg) = map(totals, front)
         if most_kg - least_kg > 1e-4 * abs(most_kg):
             complete = all(add(COST, cap) for cap in np.linspace(most_kg, least_kg, points)[1:-1])
-    efficient: list[Found] = []
+    efficient: list[SearchResult] = []
     for found in sorted(front, key=totals):
         if not efficient or totals(found)[1] < totals(efficient[-1])[1] * (1 - 1e-6):
             efficient.append(found)

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from enrima_ctl.core.series import Array
+from enrima_ctl.invest.evaluation import unserved_kwh
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
-from enrima_ctl.invest.outcome import unserved_kwh
-from enrima_ctl.invest.search import Found, Model, Search
+from enrima_ctl.invest.search import Search, SearchResult, StudyModel
 from enrima_ctl.invest.study import PRIMARY, Study
 from enrima_ctl.site.invest import Invest
 
@@ -20,7 +20,7 @@ _LIMITS = {
 }
 
 
-def required_caps(model: Model) -> dict[int, float]:
+def required_caps(model: StudyModel) -> dict[int, float]:
     """The cap on expected primary energy that the study's cut implies, if it has one."""
     cut = model.study.table.primary_energy_cut
     if cut is None:
@@ -28,13 +28,13 @@ def required_caps(model: Model) -> dict[int, float]:
     return {PRIMARY: (1 - cut) * float(expected(model.study, model.do_nothing.metrics)[PRIMARY])}
 
 
-def explain_impossible(model: Model, deadline: float, tick: Callable[[float], None]) -> str:
+def explain_impossible(model: StudyModel, deadline: float, tick: Callable[[float], None]) -> str:
     """Say which requirements conflict. Each is dropped in turn, for good if that is no help."""
     study = model.study
     table, needed = study.table, []
 
-    def search(of: Invest, gap: float = INF, **aim: Any) -> Found:
-        other = Model(replace(study, table=of))
+    def search(of: Invest, gap: float = INF, **aim: Any) -> SearchResult:
+        other = StudyModel(replace(study, table=of))
         goal = Goal(other.study, other.scale, caps=required_caps(other), **aim)
         return Search(other, goal, gap, deadline, tick).run()
 
@@ -76,11 +76,11 @@ def _without(table: Invest, key: str) -> Invest:
     return table.model_copy(update={group: others})
 
 
-def _unserved_as_it_is(model: Model) -> dict[str, Array]:
+def _unserved_as_it_is(model: StudyModel) -> dict[str, Array]:
     return unserved_kwh(model.operation(0, model.study.nodes[0]).layout, model.do_nothing)
 
 
-def _short_of_plant(study: Study, model: Model) -> str:
+def _short_of_plant(study: Study, model: StudyModel) -> str:
     short = _unserved_as_it_is(model)
     years = [node.year for node in study.nodes if any(kwh[node.index] for kwh in short.values())]
     return (

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.invest.advice import Advice
+from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import cvar, expected, scenario_totals
-from enrima_ctl.invest.indicators import Books, indicators
-from enrima_ctl.invest.outcome import Outcome
-from enrima_ctl.invest.search import Found, Model
+from enrima_ctl.invest.indicators import Ledger, indicators
+from enrima_ctl.invest.search import SearchResult, StudyModel
 from enrima_ctl.invest.stock import amount
 from enrima_ctl.invest.study import Study
-from enrima_ctl.invest.tree import Node
+from enrima_ctl.invest.tree import TreeNode
 
 Document = dict[str, Any]
 VERSION = 1
@@ -23,7 +23,7 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
     model, best = advice.model, advice.best
     study, table = model.study, model.study.table
     assert best.outcome is not None
-    before, after = Books(model, model.do_nothing), Books(model, best.outcome)
+    before, after = Ledger(model, model.do_nothing), Ledger(model, best.outcome)
     actions = _actions(model, best.outcome)
     do_nothing = _figures(before, before)
     return {
@@ -50,13 +50,13 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
             "expected_bought": _expected_bought(actions),
             "expected_tariff_years": _tariff_years(model, best.outcome),
         },
-        "futures": _futures(study),
+        "futures": _scenarios(study),
         "front": [_point(model, found) for found in advice.front],
         "notes": _notes(advice, do_nothing),
     }
 
 
-def _figures(books: Books, reference: Books) -> Document:
+def _figures(books: Ledger, reference: Ledger) -> Document:
     study = books.study
     totals = scenario_totals(study, books.outcome.metrics)
     chances = np.array([leaf.probability for leaf in study.leaves])
@@ -86,11 +86,11 @@ def _figures(books: Books, reference: Books) -> Document:
     }
 
 
-def _when(node: Node) -> Document:
+def _when(node: TreeNode) -> Document:
     return {"year": node.year, "future": node.label, "probability": node.probability}
 
 
-def _actions(model: Model, outcome: Outcome) -> list[Document]:
+def _actions(model: StudyModel, outcome: Evaluation) -> list[Document]:
     """Each order, renewal, removal and change of contract, in the order of the nodes."""
     stock, study, plan = model.stock, model.study, outcome.plan
     actions: dict[tuple[int, str, str], Document] = {}
@@ -132,12 +132,12 @@ def _expected_bought(actions: list[Document]) -> Document:
     return dict(sorted(bought.items()))
 
 
-def _futures(study: Study) -> list[Document]:
-    """Each future where it begins, with its trends over their means in that year."""
-    futures: dict[str, Document] = {}
+def _scenarios(study: Study) -> list[Document]:
+    """Each scenario where it begins, with its trends over their means in that year."""
+    scenarios: dict[str, Document] = {}
     for node in study.nodes:
-        if node.label not in futures:
-            futures[node.label] = _when(node) | {
+        if node.label not in scenarios:
+            scenarios[node.label] = _when(node) | {
                 "trends": node.trends,
                 "against_mean": {
                     name: node.trends[name] / (1 + trend.growth) ** (node.year - 1) - 1
@@ -145,10 +145,10 @@ def _futures(study: Study) -> list[Document]:
                     if trend.volatility
                 },
             }
-    return list(futures.values())
+    return list(scenarios.values())
 
 
-def _point(model: Model, found: Found) -> Document:
+def _point(model: StudyModel, found: SearchResult) -> Document:
     assert found.outcome is not None
     cost_eur, co2_kg, _ = expected(model.study, found.outcome.metrics).tolist()
     actions = _actions(model, found.outcome)
@@ -162,7 +162,7 @@ def _point(model: Model, found: Found) -> Document:
     }
 
 
-def _tariff_years(model: Model, outcome: Outcome) -> dict[str, float]:
+def _tariff_years(model: StudyModel, outcome: Evaluation) -> dict[str, float]:
     """The years spent on each tariff other than the present ones."""
     study, years = model.study, dict[str, float]()
     for node, mode in zip(study.nodes, model.stock.mode_of(outcome.plan), strict=True):

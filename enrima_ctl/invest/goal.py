@@ -35,7 +35,7 @@ def expected(study: Study, metrics: Array) -> Array:
 class Goal:
     """An objective, and caps on the expected totals of metrics.
 
-    Pure CVaR does not care about the other futures, nor pure CO₂ about money, so the mean and the
+    Pure CVaR does not care about the other scenarios, nor pure CO₂ about money, so the mean and the
     cost always keep a small weight. Programs measure each metric in multiples of its ``scale``.
     """
 

@@ -7,22 +7,22 @@ import numpy as np
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.equipment import Storage
+from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import expected
 from enrima_ctl.invest.layout import Layout
-from enrima_ctl.invest.outcome import Outcome
-from enrima_ctl.invest.search import Model
+from enrima_ctl.invest.search import StudyModel
 from enrima_ctl.invest.stock import Account, amount
 from enrima_ctl.invest.study import CO2, COST
-from enrima_ctl.invest.tree import Node
+from enrima_ctl.invest.tree import TreeNode
 from enrima_ctl.site.invest_options import Candidate
 
 ELECTRICITY = "electricity"
 
 
-class Books:
+class Ledger:
     """An outcome's yearly amounts by node, each under a kind and a name."""
 
-    def __init__(self, model: Model, outcome: Outcome):
+    def __init__(self, model: StudyModel, outcome: Evaluation):
         self.model, self.outcome, self.study = model, outcome, model.study
         nodes = self.study.nodes
         self._amounts: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(nodes)))
@@ -31,7 +31,7 @@ class Books:
         for (index, name, account), terms in model.stock.accounts.items():
             self._amounts[account, name][index] += amount(terms, outcome.plan)
 
-    def _add_operation(self, node: Node, layout: Layout, flows: Array) -> None:
+    def _add_operation(self, node: TreeNode, layout: Layout, flows: Array) -> None:
         hours, mode = layout.hours, layout.mode
 
         def add(kind: str, name: str, value: Any) -> None:
@@ -86,7 +86,7 @@ def _ratio(top: float, bottom: float) -> float | None:
     return top / bottom if bottom > 1e-6 else None
 
 
-def indicators(books: Books, reference: Books) -> dict[str, Any]:
+def indicators(books: Ledger, reference: Ledger) -> dict[str, Any]:
     """The indicators of an outcome. One that has no meaning for it is None."""
     study = books.study
     annuity = float(study.probability @ study.discount[:, COST])
@@ -113,7 +113,7 @@ def indicators(books: Books, reference: Books) -> dict[str, Any]:
     }
 
 
-def _levelised(books: Books) -> dict[str, float]:
+def _levelised(books: Ledger) -> dict[str, float]:
     """Each candidate's discounted cost per discounted kWh of its main output or discharge.
 
     What it draws is charged at the mean price paid. Byproducts earn nothing, nor charging costs.
@@ -130,7 +130,7 @@ def _levelised(books: Books) -> dict[str, float]:
     return costs
 
 
-def _fuel_eur(books: Books, name: str) -> float | None:
+def _fuel_eur(books: Ledger, name: str) -> float | None:
     """The discounted cost of what a technology draws. None if some of it is never bought."""
     eur = 0.0
     for carrier in books.study.site.carriers:

@@ -13,9 +13,9 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
 from enrima_ctl.invest.lp import INF, Columns, LinearProgram
 from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Era, Mode, Study
-from enrima_ctl.invest.tree import Node
+from enrima_ctl.invest.tree import TreeNode
 from enrima_ctl.site.invest import Driven
-from enrima_ctl.site.invest_options import Measure, OtherInput, in_year
+from enrima_ctl.site.invest_options import OtherInput, PassiveMeasure, in_year
 
 # Hourly flows of a carrier: some columns, times a factor.
 Flow = tuple[str, Columns, Any]
@@ -144,11 +144,11 @@ class Layout:
             (self.unserved[carrier], 1.0),
         ]
         for index, technology in enumerate(self.era.technologies):
-            if isinstance(technology.asset, Measure):
+            if isinstance(technology.asset, PassiveMeasure):
                 change = -technology.asset.saves.get(carrier, 0.0)
                 self._links.append((self.demand[carrier], index, change, change))
 
-    def price_eur_kwh(self, node: Node, contract: Contract) -> Array:
+    def price_eur_kwh(self, node: TreeNode, contract: Contract) -> Array:
         """A contract's hourly price at a node."""
         key: Driven = "sale_prices" if contract.sells else "prices"
         index = self.study.index(node, key, contract.carrier) if contract.indexed else 1.0
@@ -160,7 +160,7 @@ class Layout:
                     price = np.minimum(price, self.price_eur_kwh(node, other))
         return price
 
-    def metrics(self, node: Node) -> Array:
+    def metrics(self, node: TreeNode) -> Array:
         """What each column adds to the year's cost, CO₂ and primary energy."""
         study, hours = self.study, self.hours
         rows = np.zeros((3, self.size))
@@ -196,7 +196,7 @@ class Layout:
                 row[columns] = self.hours * pollutant.input_kg_kwh.get(technology, 0.0) * factor
         return row
 
-    def limits(self, node: Node, metrics: Array) -> list[tuple[Array, float]]:
+    def limits(self, node: TreeNode, metrics: Array) -> list[tuple[Array, float]]:
         """The limits on a year (Eqs. 9 and 21), each as a row and the most that it may reach."""
         table, age = self.study.table, node.year - 1
         limits = [

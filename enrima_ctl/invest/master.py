@@ -16,7 +16,7 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.invest.goal import Goal
 from enrima_ctl.invest.lp import INF, Terms, add_rows, new_solver, solve
 from enrima_ctl.invest.operation import Cut
-from enrima_ctl.invest.stock import Stock, Whole
+from enrima_ctl.invest.stock import IntegerColumn, Stock
 
 Fixing = dict[int, float]
 _WHOLE_TOLERANCE = 1e-6
@@ -165,7 +165,7 @@ class Master:
 
     def branch(
         self,
-        wholes: list[Whole],
+        wholes: list[IntegerColumn],
         gap: float,
         seconds: float,
         start: Array | None,

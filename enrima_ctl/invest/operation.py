@@ -9,7 +9,7 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.invest.layout import Layout
 from enrima_ctl.invest.lp import INF, SolverError, solve
 from enrima_ctl.invest.study import COST, Era, Study
-from enrima_ctl.invest.tree import Node
+from enrima_ctl.invest.tree import TreeNode
 
 _SHORTFALL_TOLERANCE = 1e-6
 
@@ -64,7 +64,7 @@ class Operation:
             self._shortfall[columns] = 10 / max(layout.mode.demand_kw[carrier].max(), 1e-3)
             self._unserved[columns] = layout.hours
 
-    def run(self, node: Node, units: Array, weights: Array) -> Run:
+    def run(self, node: TreeNode, units: Array, weights: Array) -> Run:
         """Minimise the weighted metrics. If no operation is feasible, relax as little as can be."""
         metrics = self.layout.metrics(node)
         self._set_limits(self.layout.limits(node, metrics))
@@ -79,7 +79,7 @@ class Operation:
                 self._shortfall * slack, lower, np.where(slack, INF, upper), "shortfall"
             )
             if least is None:
-                raise SolverError("a store cannot be kept at its floor")
+                raise SolverError("a store cannot be kept at its min_level")
             shortfall = float(self._shortfall * slack @ least[0])
             feasible = shortfall <= _SHORTFALL_TOLERANCE
             cuts.append(self._cut(node, units, np.zeros(3), shortfall, least[1]))
@@ -91,7 +91,7 @@ class Operation:
         flows = flows[: self.layout.size]
         return Run(flows, metrics @ flows, feasible, cuts)
 
-    def run_unbound(self, node: Node, units: Array) -> Run:
+    def run_unbound(self, node: TreeNode, units: Array) -> Run:
         """The cheapest operation under no yearly limit, leaving unserved only what it must."""
         metrics = self.layout.metrics(node)
         self._set_limits([(np.zeros(self.layout.size), 1.0)] * len(self._excess))
@@ -103,17 +103,17 @@ class Operation:
             upper = np.where(self._unserved > 0, INF, upper)
             found = self._solve(cost + dear_eur_kwh * self._unserved, lower, upper)
         if found is None:
-            raise SolverError("a store cannot be kept at its floor")
+            raise SolverError("a store cannot be kept at its min_level")
         flows = found[0][: self.layout.size]
         return Run(flows, metrics @ flows, True, [])
 
-    def _growth(self, node: Node) -> Array:
+    def _growth(self, node: TreeNode) -> Array:
         growth = np.ones(self.layout.size)
         for carrier, column in self.layout.demand.items():
             growth[column] = self._study.index(node, "demands", carrier)
         return growth
 
-    def _bounds(self, node: Node, units: Array) -> tuple[Array, Array]:
+    def _bounds(self, node: TreeNode, units: Array) -> tuple[Array, Array]:
         layout, growth = self.layout, self._growth(node)
         lower, upper = self._lower.copy(), self._upper.copy()
         lower[: layout.size] = growth * (lower[: layout.size] + layout.lower_per_unit @ units)
@@ -160,7 +160,7 @@ class Operation:
         flows, reduced = (np.fromiter(v, float) for v in (solution.col_value, solution.col_dual))
         return flows, reduced * size
 
-    def _cut(self, node: Node, units: Array, weights: Array, value: float, reduced: Any) -> Cut:
+    def _cut(self, node: TreeNode, units: Array, weights: Array, value: float, reduced: Any) -> Cut:
         layout = self.layout
         worth = reduced[: layout.size] * self._growth(node)
         slope = (

@@ -23,7 +23,7 @@ def render(result: Document) -> str:
             html.small_print(
                 f"Totals over {result['years']} years, with costs discounted at "
                 f"{result['discount_rate'] * 100:g}%. CVaR is the mean of the worst "
-                f"{(1 - result['confidence']) * 100:.3g}% of futures."
+                f"{(1 - result['confidence']) * 100:.3g}% of scenarios."
             ),
         ),
         html.section("What to do now", _table(wording.now_rows(result), "Nothing.")),
@@ -83,9 +83,9 @@ def _later(result: Document) -> list[Markup]:
     }
     return [
         *([html.figure(plot, "Expected spending by year", 300)] if spent else []),
-        _table(wording.later_rows(result), "Nothing, in any future.", 4),
+        _table(wording.later_rows(result), "Nothing, in any scenario.", 4),
         html.small_print(
-            "Future 3.1 is the first branch of future 3. Each is known by how far its trends "
+            "Scenario 3.1 is the first branch of scenario 3. Each is known by how far its trends "
             "stand from their means when it begins."
         ),
     ]
@@ -106,7 +106,7 @@ def _spread(result: Document) -> Markup:
                 "x": [scenario["cost_eur"] / 1000 for scenario in scenarios],
                 "y": [100 * rank / (len(scenarios) - 1) for rank in range(len(scenarios))],
                 "text": [scenario["future"] for scenario in scenarios],
-                "hovertemplate": "Future %{text}: %{x:,.1f} k€",
+                "hovertemplate": "Scenario %{text}: %{x:,.1f} k€",
             }
         )
     layout = {

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from enrima_ctl.core.series import Array
+from enrima_ctl.invest.evaluation import Evaluation, blend
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
 from enrima_ctl.invest.master import Fixing, Master, Proposal
 from enrima_ctl.invest.operation import Cut, Operation, Run
-from enrima_ctl.invest.outcome import Outcome, blend
 from enrima_ctl.invest.stock import Stock
 from enrima_ctl.invest.study import COST, Study
-from enrima_ctl.invest.tree import Node
+from enrima_ctl.invest.tree import TreeNode
 
 # Doing nothing is scaled to this, in each metric.
 _SCALED_TOTAL = 1000.0
@@ -31,10 +31,10 @@ _FIRST_SHARES = (0.1,), (0.1, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class SearchResult:
     """Where a search ended. With no outcome and an infinite bound, no plan exists."""
 
-    outcome: Outcome | None
+    outcome: Evaluation | None
     value: float
     bound: float
     timed_out: bool = False
@@ -47,7 +47,7 @@ class Found:
         return max(self.value - self.bound, 0.0) / max(abs(self.value), _SCALED_TOTAL / 100)
 
 
-class Model:
+class StudyModel:
     """A study's programs, and the cuts that one search hands to the next."""
 
     def __init__(self, study: Study):
@@ -61,13 +61,13 @@ class Model:
         units = stock.units(plan)
         runs = [self.operation(0, n).run_unbound(n, units[n.index]) for n in study.nodes]
         metrics = stock.metrics(plan) + np.array([run.metrics for run in runs])
-        self.do_nothing = Outcome(plan, [run.flows for run in runs], metrics)
+        self.do_nothing = Evaluation(plan, [run.flows for run in runs], metrics)
         total = expected(study, np.abs(metrics))
         self.scale: Array = np.where(total > 1e-6, total, _SCALED_TOTAL) / _SCALED_TOTAL
         self.cuts: list[Cut] = []
         self._first_cuts: dict[int, list[Cut]] = {}
 
-    def operation(self, mode: int, node: Node) -> Operation:
+    def operation(self, mode: int, node: TreeNode) -> Operation:
         """The program that runs a node in a mode."""
         return self._operations[mode][self.study.modes[mode].era(node)]
 
@@ -93,7 +93,7 @@ class Search:
 
     def __init__(
         self,
-        model: Model,
+        model: StudyModel,
         goal: Goal,
         gap: float,
         deadline: float,
@@ -102,11 +102,11 @@ class Search:
         self._model, self._goal, self._stock = model, goal, model.stock
         self._target, self._deadline, self._progress = gap, deadline, progress
         self._master = Master(model.stock, goal)
-        self._found = Found(None, INF, -INF)
+        self._found = SearchResult(None, INF, -INF)
         self._passes = 0
         self._tolerance = max(min(gap, 0.05), 1e-7) / 3
 
-    def run(self, known: Sequence[Outcome] = (), try_first: Array | None = None) -> Found:
+    def run(self, known: Sequence[Evaluation] = (), try_first: Array | None = None) -> SearchResult:
         """Search until the gap or the deadline is reached.
 
         ``known`` outcomes meet every requirement, caps aside. ``try_first`` is any plan.
@@ -156,7 +156,7 @@ class Search:
         model.cuts = [cut for cut in master.binding_cuts() if cut not in seeded]
         found = self._found
         timed_out = self._late() and not self._settled()
-        return Found(found.outcome, found.value, min(found.bound, found.value), timed_out)
+        return SearchResult(found.outcome, found.value, min(found.bound, found.value), timed_out)
 
     def _late(self) -> bool:
         return time.monotonic() > self._deadline
@@ -172,13 +172,13 @@ class Search:
 
     def _raise_bound(self, bound: float) -> None:
         found = self._found
-        self._found = Found(found.outcome, found.value, max(found.bound, bound))
+        self._found = SearchResult(found.outcome, found.value, max(found.bound, bound))
         self._tick()
 
-    def _consider(self, outcome: Outcome) -> None:
+    def _consider(self, outcome: Evaluation) -> None:
         value = self._goal.value(outcome.metrics)
         if value < self._found.value and not self._goal.excess(outcome.metrics):
-            self._found = Found(outcome, value, self._found.bound)
+            self._found = SearchResult(outcome, value, self._found.bound)
 
     def _allowance(self, proposal: Proposal) -> float:
         return self._tolerance * max(abs(proposal.objective), _SCALED_TOTAL / 100)
@@ -249,7 +249,7 @@ class Search:
             if self._late() and self._found.outcome is not None:
                 return
 
-    def _price(self, proposal: Proposal) -> Outcome | None:
+    def _price(self, proposal: Proposal) -> Evaluation | None:
         """Run every node under a whole plan. None if a node cannot be run."""
         goal, stock, model = self._goal, self._stock, self._model
         plan = np.maximum(proposal.values[: stock.size], 0.0)

@@ -11,7 +11,7 @@ from scipy import sparse
 from enrima_ctl.core.series import Array
 from enrima_ctl.invest.lp import INF, LinearProgram, Terms
 from enrima_ctl.invest.study import CO2, COST, Study, Technology
-from enrima_ctl.invest.tree import Node
+from enrima_ctl.invest.tree import TreeNode
 from enrima_ctl.site.invest_options import Existing, Offer, Package, SizedOffer, in_year
 
 Account = Literal["investment", "upkeep", "residual", "embodied", "embodied_in_full"]
@@ -20,7 +20,7 @@ _MANY_UNITS = 30
 
 
 @dataclass(frozen=True)
-class Whole:
+class IntegerColumn:
     """A column that must be a whole number."""
 
     column: int
@@ -44,7 +44,7 @@ class Cohort:
 class Change:
     """Units that come or go at a node, as terms in the columns."""
 
-    node: Node
+    node: TreeNode
     technology: Technology
     action: Literal["buy", "renew", "remove"]
     terms: Terms
@@ -58,7 +58,7 @@ class Stock:
     def __init__(self, study: Study):
         self.study = study
         self.program = LinearProgram()
-        self.whole: list[Whole] = []
+        self.whole: list[IntegerColumn] = []
         self.changes: list[Change] = []
         self.accounts: dict[tuple[int, str, Account], Terms] = defaultdict(list)
         """Amounts by node, technology (empty for a contract's fee) and account."""
@@ -111,16 +111,16 @@ class Stock:
         indices = row.astype(int), column.astype(int)
         return sparse.csr_array((value, indices), shape=(len(rows), self.size))
 
-    def _units_column(self, node: Node, technology: Technology, bought: bool) -> int:
+    def _units_column(self, node: TreeNode, technology: Technology, bought: bool) -> int:
         asset = technology.asset
         most, whole = _most_units(technology), getattr(asset, "whole_units", True)
         column = self.program.column(0.0, most)
         if whole:
             lumpy = most <= _MANY_UNITS and (bought or isinstance(asset, Existing))
-            self.whole.append(Whole(column, node.year, 1, lumpy))
+            self.whole.append(IntegerColumn(column, node.year, 1, lumpy))
         return column
 
-    def _add(self, node: Node, index: int, technology: Technology) -> Terms:
+    def _add(self, node: TreeNode, index: int, technology: Technology) -> Terms:
         name, asset = technology.name, technology.asset
         if node.year > 1:
             before = [replace(c, age=c.age + 1) for c in self._cohorts[node.path[-2], name]]
@@ -151,7 +151,7 @@ class Stock:
         self.settled[node.index, index] = all(column == self._one for column, _ in working)
         return working
 
-    def _keep(self, node: Node, technology: Technology, cohort: Cohort) -> Cohort | None:
+    def _keep(self, node: TreeNode, technology: Technology, cohort: Cohort) -> Cohort | None:
         """What is left of a cohort in its next year."""
         name, asset = technology.name, technology.asset
         removal_eur = in_year(asset.removal_eur, max(cohort.age - 1, 0))
@@ -189,7 +189,7 @@ class Stock:
             or (isinstance(asset, Offer) and wears)  # To make room for a new one.
         )
 
-    def _buy(self, node: Node, technology: Technology, offer: Offer) -> Cohort:
+    def _buy(self, node: TreeNode, technology: Technology, offer: Offer) -> Cohort:
         column = self._units_column(node, technology, bought=True)
         index = self.study.index(node, "costs", technology.name)
         paid_eur = max(offer.cost_eur * index - in_year(offer.subsidy_eur, node.year - 1), 0.0)
@@ -199,7 +199,7 @@ class Stock:
             offer.fixed_cost_eur or offer.fixed_embodied_co2_kg or offer.min_units
         ):
             order = self.program.column(0.0, 1.0)
-            self.whole.append(Whole(order, node.year, 0, True))
+            self.whole.append(IntegerColumn(order, node.year, 0, True))
             self.program.row([(column, 1.0), (order, -_most_units(technology))], -INF, 0.0)
             least = max(offer.min_units, float(offer.whole_units))
             self.program.row([(column, 1.0), (order, -least)], 0.0, INF)
@@ -213,24 +213,26 @@ class Stock:
         for column, eur in change.cost_eur:
             self._book(change.node, change.technology.name, "investment", column, eur)
 
-    def _embody(self, node: Node, of: Technology, column: int, co2_kg: float) -> None:
+    def _embody(self, node: TreeNode, of: Technology, column: int, co2_kg: float) -> None:
         """A purchase's CO₂ counts for the share of its life that falls in the study."""
         years_left = self.study.table.years - node.year + 1
         share = min(1.0, years_left / (of.asset.lifetime_years or years_left))
         self._book(node, of.name, "embodied", column, co2_kg * share)
         self._book(node, of.name, "embodied_in_full", column, co2_kg)
 
-    def _book(self, node: Node, name: str, account: Account, column: int, amount: float) -> None:
+    def _book(
+        self, node: TreeNode, name: str, account: Account, column: int, amount: float
+    ) -> None:
         if amount:
             self.accounts[node.index, name, account].append((column, amount))
 
-    def _add_modes(self, node: Node) -> None:
+    def _add_modes(self, node: TreeNode) -> None:
         modes, columns = self.study.modes, self.modes[node.index]
         for index, mode in enumerate(modes):
             offered = all(node.year in contract.years for contract in mode.contracts)
             columns[index] = column = self.program.column(float(len(modes) == 1), float(offered))
             if len(modes) > 1:
-                self.whole.append(Whole(column, node.year, 2, True))
+                self.whole.append(IntegerColumn(column, node.year, 2, True))
             self._book(node, "", "upkeep", column, sum(c.fee_eur_year for c in mode.contracts))
         self.program.row([(column, 1.0) for column in columns], 1.0, 1.0)
         for name in self.study.table.packages:
@@ -238,7 +240,7 @@ class Stock:
             built = [(cohort.column, -1.0) for cohort in self._cohorts[node.index, name]]
             self.program.row([*chosen, *built], 0.0, 0.0)
 
-    def _add_limits(self, node: Node) -> None:
+    def _add_limits(self, node: TreeNode) -> None:
         table, technologies = self.study.table, self.study.technologies
         if table.budget_eur_year is not None:
             spent = [self.accounts[node.index, t.name, "investment"] for t in technologies]

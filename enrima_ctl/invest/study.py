@@ -12,12 +12,19 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
 from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
 from enrima_ctl.invest.days import Days, choose_days
-from enrima_ctl.invest.tree import Node, build_tree
+from enrima_ctl.invest.tree import TreeNode, build_tree
 from enrima_ctl.invest.year import SiteYear
 from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.site.invest import Driven, Invest
 from enrima_ctl.site.invest_check import later_sites
-from enrima_ctl.site.invest_options import MAX_YEARS, Asset, Existing, Measure, Package, Tariff
+from enrima_ctl.site.invest_options import (
+    MAX_YEARS,
+    Asset,
+    Existing,
+    Package,
+    PassiveMeasure,
+    Tariff,
+)
 from enrima_ctl.site.schema import Site
 
 METRICS = ("cost", "co2", "primary_energy")
@@ -81,7 +88,7 @@ class Mode:
     demand_kw: dict[str, Array]
     eras: list[Era]
 
-    def era(self, node: Node) -> Era:
+    def era(self, node: TreeNode) -> Era:
         """The era that a node lies in."""
         return next(era for era in reversed(self.eras) if era.first_year <= node.year)
 
@@ -92,7 +99,7 @@ class Study:
 
     site: Site
     table: Invest
-    nodes: list[Node]
+    nodes: list[TreeNode]
     technologies: list[Technology]
     modes: list[Mode]
     days: Days
@@ -102,13 +109,13 @@ class Study:
     notes: list[str]
 
     @cached_property
-    def leaves(self) -> list[Node]:
+    def leaves(self) -> list[TreeNode]:
         """The last node of each scenario."""
         return [node for node in self.nodes if node.year == self.table.years]
 
     @cached_property
-    def tour(self) -> list[Node]:
-        """The nodes, future by future, so that each is much like the one before."""
+    def tour(self) -> list[TreeNode]:
+        """The nodes, scenario by scenario, so that each is much like the one before."""
         return sorted(self.nodes, key=lambda node: node.path)
 
     @cached_property
@@ -122,7 +129,7 @@ class Study:
         rate = 1 + self.table.discount_rate
         return np.array([[rate ** (1 - node.year), 1.0, 1.0] for node in self.nodes])
 
-    def index(self, node: Node, key: Driven, of: str) -> float:
+    def index(self, node: TreeNode, key: Driven, of: str) -> float:
         """The product of the trends that drive a quantity."""
         trends = self.table.trends.items()
         return math.prod(node.trends[name] for name, trend in trends if of in getattr(trend, key))
@@ -198,7 +205,7 @@ def _technologies(site: Site) -> list[Technology]:
                 f"invest.measures: together they could save more than all the {carrier} demand; "
                 "lower saves or max_units"
             )
-    works: dict[str, Measure | Package] = {**table.measures, **table.packages}
+    works: dict[str, PassiveMeasure | Package] = {**table.measures, **table.packages}
     return [
         *(
             Technology(name, table.existing.get(name, Existing()), item)

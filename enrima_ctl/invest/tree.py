@@ -1,4 +1,4 @@
-"""The scenario tree: a node for each year of each future (D4.3, Appendix A.1)."""
+"""The scenario tree: a node for each year of each scenario (D4.3, Appendix A.1)."""
 
 from dataclasses import dataclass
 
@@ -13,55 +13,55 @@ _DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
-    """One year of one future."""
+class TreeNode:
+    """One year of one scenario."""
 
     index: int
     year: int
     """From 1."""
     path: tuple[int, ...]
     """The nodes from the root to this one."""
-    future: tuple[int, ...]
-    """The branch taken at each parting so far, from 1."""
+    scenario: tuple[int, ...]
+    """The branch taken at each stage so far, from 1."""
     probability: float
     trends: dict[str, float]
 
     @property
     def label(self) -> str:
-        """The future's name, such as ``3.1``; ``all`` before the first parting."""
-        return ".".join(map(str, self.future)) or "all"
+        """The scenario's name, such as ``3.1``; ``all`` in the first stage."""
+        return ".".join(map(str, self.scenario)) or "all"
 
 
-def build_tree(study: Invest) -> list[Node]:
+def build_tree(study: Invest) -> list[TreeNode]:
     """The nodes, year by year.
 
-    A trend's mean is its compound growth in every year. Each parting releases the variance that
+    A trend's mean is its compound growth in every year. Each new stage releases the variance that
     has built up since the last, so that in those years the variance is exact too.
     """
     rng = np.random.default_rng(study.seed)
     names = list(study.trends)
     growth = np.array([1 + trend.growth for trend in study.trends.values()])
     volatility = np.array([trend.volatility for trend in study.trends.values()])
-    nodes = [Node(0, 1, (0,), (), 1.0, dict.fromkeys(names, 1.0))]
-    last_parting = 1
+    nodes = [TreeNode(0, 1, (0,), (), 1.0, dict.fromkeys(names, 1.0))]
+    stage_start = 1
     for year in range(2, study.years + 1):
-        parts = year in study.branch_years and bool(volatility.any())
-        variance = (1 + (volatility / growth) ** 2) ** (year - last_parting) - 1
+        branches = year in study.branch_years and bool(volatility.any())
+        variance = (1 + (volatility / growth) ** 2) ** (year - stage_start) - 1
         for parent in [node for node in nodes if node.year == year - 1]:
-            shocks = _shocks(study, variance, rng) if parts else np.ones((1, len(names)))
+            shocks = _shocks(study, variance, rng) if branches else np.ones((1, len(names)))
             for branch, shock in enumerate(shocks, 1):
                 values = np.array(list(parent.trends.values())) * growth * shock
                 nodes.append(
-                    Node(
+                    TreeNode(
                         len(nodes),
                         year,
                         (*parent.path, len(nodes)),
-                        (*parent.future, branch) if parts else parent.future,
+                        (*parent.scenario, branch) if branches else parent.scenario,
                         parent.probability / len(shocks),
                         dict(zip(names, values.tolist(), strict=True)),
                     )
                 )
-        last_parting = year if parts else last_parting
+        stage_start = year if branches else stage_start
     return nodes
 
 

@@ -31,7 +31,7 @@ def scope(result: Document) -> str:
         aim = f"the CVaR of {aim}" if weight == 1 else f"{aim}, with {weight:.0%} on its CVaR"
     settings = "".join(f" Setting {k}: {v or k}." for k, v in result["settings"].items())
     return (
-        f"Years: {result['years']}. Futures: {len(result['invest']['scenarios'])}. Days: "
+        f"Years: {result['years']}. Scenarios: {len(result['invest']['scenarios'])}. Days: "
         f"{result['typical_days']} typical, {result['peak_days']} peak. Minimising {aim}.{settings}"
     )
 
@@ -91,20 +91,22 @@ def now_rows(result: Document) -> Rows:
 
 
 def later_rows(result: Document) -> Rows:
-    """What to do later, in each future in which there is anything. The first row is the header."""
+    """What to do later, in each scenario that has anything. The first row is the header."""
     grouped: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
     for action in result["invest"]["later"]:
         signs = action["action"] == "sign"
         key = _contract(action) if signs else f"{action['action']} {action['name']}"
         grouped[action["future"]][key].append(action)
-    rows = [["Future", "Chance", "Against the mean", "Then"]]
-    for future in result["futures"]:
-        steps = [_step(key, actions) for key, actions in grouped[future["future"]].items()]
+    rows = [["Scenario", "Chance", "Against the mean", "Then"]]
+    for scenario in result["futures"]:
+        steps = [_step(key, actions) for key, actions in grouped[scenario["future"]].items()]
         if steps:
-            trends = future["against_mean"].items()
+            trends = scenario["against_mean"].items()
             sign = ", ".join(f"{name} {value:+.0%}" for name, value in trends if abs(value) >= 0.05)
-            sign = "" if future["future"] == "all" else sign or "all within 5%"
-            rows.append([future["future"], f"{future['probability']:.0%}", sign, "; ".join(steps)])
+            sign = "" if scenario["future"] == "all" else sign or "all within 5%"
+            rows.append(
+                [scenario["future"], f"{scenario['probability']:.0%}", sign, "; ".join(steps)]
+            )
     return rows
 
 
@@ -144,8 +146,8 @@ def indicator_rows(result: Document) -> Rows:
 
 
 def spread_rows(result: Document) -> Rows:
-    """The distribution of cost over the futures. The first row is the header."""
-    rows = [["Cost by future, k€", "Least", "Lower quartile", "Median", "Upper quartile", "Most"]]
+    """The distribution of cost over the scenarios. The first row is the header."""
+    rows = [["Cost by scenario, k€", "Least", "Lower quartile", "Median", "Upper quartile", "Most"]]
     before, after = (
         [scenario["cost_eur"] / 1000 for scenario in result[side]["scenarios"]]
         for side in ("do_nothing", "invest")
@@ -159,7 +161,7 @@ def spread_rows(result: Document) -> Rows:
 
 def front_rows(result: Document) -> Rows:
     """The front of cost against CO₂. The first row is the header."""
-    rows = [["Front: bought, on average over futures", "Cost, k€", "CO₂, t", "Gap"]]
+    rows = [["Front: bought, on average over scenarios", "Cost, k€", "CO₂, t", "Gap"]]
     for point in result["front"]:
         bought = [
             name + _size(e["size"], e["size_unit"]) for name, e in point["expected_bought"].items()

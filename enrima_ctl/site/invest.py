@@ -9,8 +9,8 @@ from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table
 from enrima_ctl.site.invest_options import (
     Candidate,
     Existing,
-    Measure,
     Package,
+    PassiveMeasure,
     Tariff,
     Year,
     Yearly,
@@ -81,7 +81,7 @@ class Pollutant(Table):
     input_kg_kwh: dict[Name, NonNegative] = Field(default_factory=dict)
     """Per kWh drawn, by the name of the equipment or candidate."""
     max_kg_year: Yearly | None = None
-    """The limit in every future, or a list by year."""
+    """The limit in every scenario, or a list by year."""
 
 
 class Setting(Table):
@@ -103,9 +103,9 @@ class Invest(Table):
     discount_rate: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """Yearly, in the same terms as the trends: both nominal or both real."""
     branch_years: tuple[Annotated[int, Field(ge=2, le=50)], ...] = (6, 11)
-    """The years in which the futures part. Those past the study's end are left out."""
+    """The years in which a stage of the scenario tree begins, as far as the study reaches."""
     branches: Annotated[int, Field(ge=2, le=25)] = 5
-    """The ways in which they part each time."""
+    """The branches from each node at the start of a stage."""
     decision_years: Annotated[tuple[Year, ...], Field(min_length=1)] | None = None
     """The years in which things can be bought. By default, all."""
     seed: Annotated[int, Field(ge=0)] = 0
@@ -117,7 +117,7 @@ class Invest(Table):
     risk_weight: Fraction = 0.0
     """0 minimises the objective's mean, and 1 its CVaR."""
     confidence: Annotated[float, Field(ge=0, lt=1)] = 0.95
-    """CVaR is the mean of the worst futures, whose share is 1 less this."""
+    """CVaR is the mean of the worst scenarios, whose share is 1 less this."""
     residual_value: bool = False
     """Credit what is bought with the share of its life that is left at the end."""
     unserved_eur_kwh: Positive | None = None
@@ -129,7 +129,7 @@ class Invest(Table):
     space_m2: dict[Name, Yearly] = Field(default_factory=dict)
     """Areas that several things compete for, such as a roof; each may be a list by year."""
     max_co2_kg_year: Yearly | None = None
-    """The limit on CO₂ from operation in every future, or a list by year."""
+    """The limit on CO₂ from operation in every scenario, or a list by year."""
     min_efficiency: Yearly | None = None
     """The least demand and sales per kWh of primary energy, or a list by year."""
     primary_energy_cut: Fraction | None = None
@@ -144,7 +144,7 @@ class Invest(Table):
     """Age and upkeep of the site's equipment, by its name."""
     candidates: Annotated[dict[Name, Candidate], Field(max_length=40, default_factory=dict)]
     """Equipment that could be installed."""
-    measures: Annotated[dict[Name, Measure], Field(max_length=20, default_factory=dict)]
+    measures: Annotated[dict[Name, PassiveMeasure], Field(max_length=20, default_factory=dict)]
     """Passive measures."""
     packages: Annotated[dict[Name, Package], Field(max_length=10, default_factory=dict)]
     """Renovation packages."""

@@ -149,7 +149,7 @@ class Candidate(SizedOffer):
     """One unit, with the keys of an `[equipment]` table."""
 
 
-class Measure(SizedOffer):
+class PassiveMeasure(SizedOffer):
     """A passive measure with a known saving, such as new lighting."""
 
     max_units: Annotated[float, Field(gt=0, le=1e6)] = 1.0

@@ -47,7 +47,7 @@ def solved(site=None, front_points=0, **invest):
 
 
 def steps(result):
-    """The plan as (year, future, action, name, units)."""
+    """The plan as (year, scenario, action, name, units)."""
     actions = result["invest"]["now"] + result["invest"]["later"]
     return [
         (a["year"], a["future"], a["action"], a["name"], round(a.get("units", 1), 4))

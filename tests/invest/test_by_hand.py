@@ -6,8 +6,8 @@ from pytest import approx
 from enrima_ctl.core.errors import InputError
 from invest.small import STOVE, solved, steps, stove
 
-# Two equal futures part in year 2, where heat costs 0.05 or 0.15 €/kWh: 438 or 1314 € a year.
-TWO_FUTURES = {
+# Two equal scenarios branch in year 2, where heat costs 0.05 or 0.15 €/kWh: 438 or 1314 € a year.
+TWO_SCENARIOS = {
     "years": 2,
     "branch_years": [2],
     "branches": 2,
@@ -35,7 +35,9 @@ def test_doing_nothing_is_discounted_from_the_second_year():
 def test_cvar_buys_a_hedge_that_the_mean_does_not(risk_weight, buys):
     # Without the stove: 1314 or 2190 €, so mean 1752 and CVaR 2190. With it: 1900 € for sure.
     # They are level at a weight of (1900 - 1752) / (2190 - 1752) = 0.338.
-    result = solved(**TWO_FUTURES, risk_weight=risk_weight, candidates={"s": stove(cost_eur=1900)})
+    result = solved(
+        **TWO_SCENARIOS, risk_weight=risk_weight, candidates={"s": stove(cost_eur=1900)}
+    )
     assert result["do_nothing"]["cvar_eur"] == approx(2190)
     assert steps(result) == ([(1, "all", "buy", "s", 1)] if buys else [])
     assert (cost(result), result["invest"]["cvar_eur"]) == approx(
@@ -43,18 +45,18 @@ def test_cvar_buys_a_hedge_that_the_mean_does_not(risk_weight, buys):
     )
 
 
-def test_a_decision_cannot_know_the_future():
-    # A seer would buy in year 1 for the dear future only: (1314 + 1600) / 2 = 1457 €.
-    # Not knowing, buying (1600 €) beats waiting (1752 €), though the cheap future regrets it.
-    result = solved(**TWO_FUTURES, candidates={"s": stove(cost_eur=1600)})
+def test_a_decision_cannot_know_its_scenario():
+    # A seer would buy in year 1 for the dear scenario only: (1314 + 1600) / 2 = 1457 €.
+    # Not knowing, buying (1600 €) beats waiting (1752 €), though the cheap scenario regrets it.
+    result = solved(**TWO_SCENARIOS, candidates={"s": stove(cost_eur=1600)})
     assert steps(result) == [(1, "all", "buy", "s", 1)]
     assert [s["cost_eur"] for s in result["invest"]["scenarios"]] == approx([1600, 1600])
 
 
-def test_a_later_decision_does_know_its_future():
-    # With three more years, heat costs 1314 or 3942 € from the parting on.
+def test_a_later_decision_does_know_its_scenario():
+    # With three more years, heat costs 1314 or 3942 € from the second stage on.
     # Buying at once costs 3500 €. Waiting costs 876 + (1314 + 3500) / 2 = 3283 €.
-    result = solved(**TWO_FUTURES | {"years": 4}, candidates={"s": stove(cost_eur=3500)})
+    result = solved(**TWO_SCENARIOS | {"years": 4}, candidates={"s": stove(cost_eur=3500)})
     assert steps(result) == [(2, "2", "buy", "s", 1)]
     assert cost(result) == approx(3283)
     assert result["futures"][2]["against_mean"] == approx({"heat": 0.5})
@@ -131,7 +133,7 @@ def test_plant_whose_upkeep_is_too_dear_is_sold():
 def test_each_future_signs_its_own_tariff():
     # At a fixed 0.11 €/kWh and a fee of 20 €, a year costs 983.6 €: only better than 1314 €.
     fixed = {"carrier": "heat", "price_eur_kwh": 0.11, "fee_eur_year": 20, "indexed": False}
-    result = solved(**TWO_FUTURES, tariffs={"fixed": fixed})
+    result = solved(**TWO_SCENARIOS, tariffs={"fixed": fixed})
     assert steps(result) == [(2, "2", "sign", "fixed", 1)]
     assert cost(result) == approx(876 + (438 + 983.6) / 2)
     assert result["invest"]["expected_tariff_years"] == approx({"fixed": 0.5})
@@ -204,7 +206,7 @@ def test_other_objectives_buy_what_helps_them_and_no_more(objective):
 
 def test_cvar_of_co2_counts_what_is_embodied():
     # Heat emits 1752 kg, then 876 or 2628 kg: mean 3504, CVaR 4380. The stove embodies 4000 kg.
-    study = TWO_FUTURES | {"trends": {"mix": {"volatility": 0.5, "co2": ["heat"]}}}
+    study = TWO_SCENARIOS | {"trends": {"mix": {"volatility": 0.5, "co2": ["heat"]}}}
     study |= {"objective": "co2", "candidates": {"s": stove(cost_eur=9, embodied_co2_kg=4000)}}
     assert solved(**study)["invest"]["cvar_co2_kg"] == approx(4380)
     assert solved(**study, risk_weight=1)["invest"]["cvar_co2_kg"] == approx(4000)

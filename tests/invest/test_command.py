@@ -190,7 +190,13 @@ def test_the_published_sites_have_four_settings_that_differ(name):
 
 def test_the_manual_names_every_key_and_its_example_is_valid(tmp_path):
     study = tables.Invest, tables.Trend, tables.Demand, tables.Pollutant, tables.Setting
-    options = tables.Existing, tables.Candidate, tables.Measure, tables.Package, tables.Tariff
+    options = (
+        tables.Existing,
+        tables.Candidate,
+        tables.PassiveMeasure,
+        tables.Package,
+        tables.Tariff,
+    )
     keys = {key for table in (*study, *options) for key in table.model_fields}
     assert [key for key in keys if not re.search(rf"`(\[invest\.)?{key}[`.]", MANUAL)] == []
     path = tmp_path / "site.toml"

@@ -57,7 +57,7 @@ def test_the_seed_settles_the_tree():
     assert first == again != other
 
 
-def test_with_nothing_uncertain_there_is_one_future():
+def test_with_nothing_uncertain_there_is_one_scenario():
     assert [node.label for node in tree(trends={"cells": TRENDS["cells"]})] == ["all"] * 16
 
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 import highspy
 
 from enrima_ctl.equipment import Converter, HeatPump, Storage
-from enrima_ctl.site.invest_options import Existing, Measure, Package
+from enrima_ctl.site.invest_options import Existing, Package, PassiveMeasure
 
 LARGE_KW = 1e4
 
@@ -192,7 +192,7 @@ class WholeModel:
         self.parts["useful"].append(demand * float(self.study.days.hours[t]))  # 30
         for technology in self.study.technologies if kw else ():
             asset, size = technology.asset, capacity[technology.name]
-            if isinstance(asset, Measure):
+            if isinstance(asset, PassiveMeasure):
                 demand = demand - size * (
                     kw[None] * changed(asset, asset, "saves", node.year).get(carrier, 0)
                 )

@@ -14,7 +14,7 @@ _EXCESS_COST = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Evaluation:
     """A plan with its operation."""
 
     plan: Array
@@ -24,7 +24,7 @@ class Outcome:
     """Cost, CO₂ and primary energy by node, of owning and running together."""
 
 
-def unserved_kwh(layout: Layout, outcome: Outcome) -> dict[str, Array]:
+def unserved_kwh(layout: Layout, outcome: Evaluation) -> dict[str, Array]:
     """Unmet demand by node, of the carriers that have any, for a plan that keeps one mode."""
     short = {
         carrier: np.array([layout.hours @ flows[columns] for flows in outcome.flows]).round(3)
@@ -33,7 +33,9 @@ def unserved_kwh(layout: Layout, outcome: Outcome) -> dict[str, Array]:
     return {carrier: kwh for carrier, kwh in short.items() if kwh.any()}
 
 
-def blend(goal: Goal, plan: Array, owning: Array, passes: list[list[Run]]) -> tuple[Outcome, Array]:
+def blend(
+    goal: Goal, plan: Array, owning: Array, passes: list[list[Run]]
+) -> tuple[Evaluation, Array]:
     """The best mix of several operations of each node, and what each node's metrics are worth.
 
     A cap on an expected total ties the nodes together. Any mix of a node's operations is an
@@ -63,4 +65,4 @@ def blend(goal: Goal, plan: Array, owning: Array, passes: list[list[Run]]) -> tu
     mix = np.array(solution.col_value)[parts]
     flows = [mix[node] @ np.array([runs[node].flows for runs in passes]) for node in range(nodes)]
     metrics = owning + np.einsum("np,pnm->nm", mix, running)
-    return Outcome(plan, flows, metrics), np.array(solution.row_dual)[rows]
+    return Evaluation(plan, flows, metrics), np.array(solution.row_dual)[rows]
