@@ -15,10 +15,10 @@ import warnings
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Decision, Observation
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.air import AIR_KJ_M3K, cooled_temp_c, mixed_temp_c
 from enrima_ctl.site import Site, load_site

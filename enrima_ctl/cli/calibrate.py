@@ -21,10 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from enrima_ctl.building.construction import thermal_model, to_table
     from enrima_ctl.estimation.calibration import DayAheadPredictor, fit
     from enrima_ctl.estimation.zone_log import from_columns
     from enrima_ctl.files import read_log
-    from enrima_ctl.model.construction import thermal_model, to_table
     from enrima_ctl.site import load_site, site_path
     from enrima_ctl.site.fitted import fitted_toml, with_fit
 

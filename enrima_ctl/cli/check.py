@@ -13,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from enrima_ctl.building.construction import thermal_model
     from enrima_ctl.control.horizon import horizon_edges
     from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
-    from enrima_ctl.model.construction import thermal_model
     from enrima_ctl.model.site_model import SiteModel
     from enrima_ctl.model.solver import SolveError
     from enrima_ctl.site import load_site, site_path

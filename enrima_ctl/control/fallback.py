@@ -5,12 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
+from enrima_ctl.building.construction import base_stream
 from enrima_ctl.control.horizon import next_boundary
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.setpoints import within_limits
 from enrima_ctl.control.types import Decision, Override, Setpoints, ZoneSetpoints
 from enrima_ctl.core.series import HOUR_S
-from enrima_ctl.model.construction import base_stream
 from enrima_ctl.site import Site
 
 # With no model to trust, a zone with mass is warmed this long before people come.

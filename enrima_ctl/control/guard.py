@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from enrima_ctl.building.construction import base_stream
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Solar, Storage, Unit, Vehicle
-from enrima_ctl.model.construction import base_stream
 from enrima_ctl.model.program import Start
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.zone import Drivers, step

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enrima_ctl.building import Zone
+from enrima_ctl.building.construction import class_model
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
 from enrima_ctl.estimation.zone_log import ZoneLog
-from enrima_ctl.model.construction import class_model
 from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms, recurrence
 
 Indices = NDArray[np.intp]

@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from enrima_ctl.building import Thermal
+from enrima_ctl.building.construction import from_table, to_table
 from enrima_ctl.control.types import Sample
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import DAY_S
@@ -14,7 +15,6 @@ from enrima_ctl.estimation.calibration import LEAST_DAYS, DayAheadPredictor, fit
 from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.estimation.tracker import Tracker, sample_drivers
 from enrima_ctl.estimation.zone_log import from_samples
-from enrima_ctl.model.construction import from_table, to_table
 from enrima_ctl.physics.zone import ThermalModel
 from enrima_ctl.site import Site
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.building.construction import base_stream, thermal_model
 from enrima_ctl.control.forecast import Outlook, sun_on_site
 from enrima_ctl.control.types import Observation, Sample, Setpoints
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.equipment import Storage, Unit, Vehicle
 from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.estimation.profiles import Habit, hour_of_week
-from enrima_ctl.model.construction import base_stream, thermal_model
 from enrima_ctl.model.program import Start, ZoneStart
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.zone import Drivers

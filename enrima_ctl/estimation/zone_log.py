@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from enrima_ctl.building.construction import base_stream
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.types import Observation, Sample
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import HOUR_S, Array, Series
-from enrima_ctl.model.construction import base_stream
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.air import AIR_KJ_M3K
 from enrima_ctl.physics.zone import Drivers

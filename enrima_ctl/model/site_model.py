@@ -8,18 +8,18 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from enrima_ctl.building.circuit import Circuit
+from enrima_ctl.building.heat_balance import ZoneModel
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Equipment, Solar, Storage, Vehicle
+from enrima_ctl.equipment.converter import ConverterModel
+from enrima_ctl.equipment.solar import SolarModel
+from enrima_ctl.equipment.storage import StorageModel
+from enrima_ctl.equipment.vehicle import VehicleModel
 from enrima_ctl.model.carrier import CarrierModel
-from enrima_ctl.model.converter import ConverterModel
-from enrima_ctl.model.heating import Circuit
 from enrima_ctl.model.program import Block, Component, Numbers, Program, Start
-from enrima_ctl.model.solar import SolarModel
 from enrima_ctl.model.solver import Solution, SolveError, Solver
-from enrima_ctl.model.storage import StorageModel
-from enrima_ctl.model.vehicle import VehicleModel
-from enrima_ctl.model.zone import ZoneModel
 from enrima_ctl.site import Site
 from enrima_ctl.site.schema import Strategy
 

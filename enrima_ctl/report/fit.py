@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.building.construction import to_table
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.estimation.calibration import LEAD_H, DayAheadPredictor, Fit
 from enrima_ctl.estimation.zone_log import ZoneLog
-from enrima_ctl.model.construction import to_table
 from enrima_ctl.report.page import (
     Tile,
     callout,

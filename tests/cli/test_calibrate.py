@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from builders import refusal, run_json
+from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.core.series import iso
-from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
 from enrima_sim.baselines.timers import run_schedule, run_setpoints

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from builders import hourly, house
+from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.estimation.kalman import ZoneEstimator
-from enrima_ctl.model.construction import thermal_model
 from enrima_ctl.physics.zone import Drivers, step
 from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario

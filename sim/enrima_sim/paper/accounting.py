@@ -7,14 +7,14 @@ previous step's zone temperature.
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.circuit import RadiatorModel
+from enrima_ctl.building.heat_balance import ZoneModel
+from enrima_ctl.building.ventilation import VentilationModel
 from enrima_ctl.control.single_plan import start_at
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.model.heating import RadiatorModel
 from enrima_ctl.model.program import Numbers, Program
 from enrima_ctl.model.site_model import SiteModel
-from enrima_ctl.model.ventilation import VentilationModel
-from enrima_ctl.model.zone import ZoneModel
 from enrima_ctl.physics.radiator import WATER_KJ_M3K
 from enrima_ctl.site import Site
 from enrima_ctl.site.schema import Strategy

@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from enrima_ctl.building import Radiator
+from enrima_ctl.building.construction import base_stream, thermal_model
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.schedule import SLOT_S
-from enrima_ctl.model.construction import base_stream, thermal_model
 from enrima_ctl.physics.air import AIR_KJ_M3K
 from enrima_ctl.physics.radiator import WATER_KJ_M3K
 from enrima_ctl.physics.zone import GAIN_TO_MASS

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 
 from enrima_ctl.equipment import Converter, HeatPump, Storage, Vehicle
-from enrima_ctl.model.converter import efficiency, input_curve
+from enrima_ctl.equipment.converter import efficiency, input_curve
 
 Row = dict[str, float]
 

@@ -5,12 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
+from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
-from enrima_ctl.model.construction import thermal_model
-from enrima_ctl.model.converter import efficiency
+from enrima_ctl.equipment.converter import efficiency
 from enrima_ctl.physics.air import AIR_KJ_M3K, mixed_temp_c
 from enrima_ctl.physics.radiator import flow_and_drop
 from enrima_ctl.site import Site

@@ -7,8 +7,8 @@ import numpy as np
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.equipment import Converter, HeatPump, Unit
+from enrima_ctl.equipment.switch import Switch
 from enrima_ctl.model.program import Component, Numbers, Program
-from enrima_ctl.model.switch import Switch
 from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.physics.maths import Value, positive_part
 

@@ -12,8 +12,8 @@ Return air is at the zone's current temperature, the coil only cools, and the fa
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.construction import base_stream
 from enrima_ctl.core.series import Array
-from enrima_ctl.model.construction import base_stream
 from enrima_ctl.model.program import Block, Component, Numbers, Program
 from enrima_ctl.physics.air import AIR_KJ_M3K, carried_kw, cooled_temp_c, mixed_temp_c
 from enrima_ctl.physics.maths import Value, positive_part

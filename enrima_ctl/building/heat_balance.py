@@ -3,11 +3,11 @@
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.circuit import RadiatorModel
+from enrima_ctl.building.construction import thermal_model
+from enrima_ctl.building.ventilation import VentilationModel
 from enrima_ctl.core.series import Array
-from enrima_ctl.model.construction import thermal_model
-from enrima_ctl.model.heating import RadiatorModel
 from enrima_ctl.model.program import Component, Exclusive, Numbers, Program, ZoneStart
-from enrima_ctl.model.ventilation import VentilationModel
 from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms, recurrence
 
 
