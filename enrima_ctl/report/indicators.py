@@ -31,6 +31,15 @@ class Indicators:
     """When that step began."""
 
 
+def self_consumption(used_kwh: float, available_kwh: float) -> float | None:
+    """The share of the site's own supply that it used. None if it had no supply.
+
+    ``available_kwh`` includes what was curtailed. ``used_kwh`` is what was made, less what was sold
+    or spilled.
+    """
+    return max(used_kwh, 0.0) / available_kwh if available_kwh > NEGLIGIBLE_KWH else None
+
+
 def energy_kwh(trace: Trace, power_kw: Array | None) -> float:
     """The energy of a power over the steps where it is known."""
     if power_kw is None:
@@ -94,7 +103,7 @@ def _of_carrier(
         bought_kwh=energy_kwh(trace, purchase),
         sold_kwh=energy_kwh(trace, sale),
         made_kwh=float(sum(energy_kwh(trace, kw) for kw in makers)),
-        self_consumption=kept / made if made > NEGLIGIBLE_KWH else None,
+        self_consumption=self_consumption(kept, made),
         self_sufficiency=kept / need if makers and need > NEGLIGIBLE_KWH else None,
         peak_import_kw=peak_kw,
         peak_import_s=peak_s,
