@@ -5,69 +5,20 @@ It shares its parameters with the controller's model, but none of its equations'
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from enrima_ctl.building import Radiator
 from enrima_ctl.building.construction import base_stream, thermal_model
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.schedule import SLOT_S
 from enrima_ctl.physics.air import AIR_KJ_M3K
-from enrima_ctl.physics.radiator import WATER_KJ_M3K
 from enrima_ctl.physics.zone import GAIN_TO_MASS
+from enrima_sim.plants.emitters import EMITTERS
+from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
 from enrima_sim.scenario import Scenario
 
 _TICKS_PER_SLOT = 3
 _TICK_H = SLOT_S / 3600 / _TICKS_PER_SLOT
-
-
-class ZoneOutcome(NamedTuple):
-    """A zone's temperatures at a step's end, its mean flows, and its discomfort."""
-
-    temp_c: float
-    mass_temp_c: float
-    heat_kw: float
-    air_flow_m3_s: float
-    outside_air_m3_s: float
-    cooling_kw: float
-    too_cold_kh: float
-    too_warm_kh: float
-
-
-class Building(Protocol):
-    """The zones of a plant."""
-
-    def temps_c(self) -> dict[str, float]:
-        """The air temperature of each zone now."""
-
-    def advance(
-        self, step: int, setpoints: Setpoints, most_kw: Mapping[str, float]
-    ) -> list[ZoneOutcome]:
-        """Go through a control step, drawing at most ``most_kw`` of each carrier."""
-
-    def close(self) -> None:
-        """Let go of whatever the building holds."""
-
-
-def _output_table(spec: Radiator, flow_m3_s: float) -> list[float]:
-    """The output in kW at each whole kelvin of supply over room, by bisection on Eqs. 3 and 4."""
-    excess_k = np.arange(1.0, 200.0)
-    low, high = np.zeros(len(excess_k)), np.ones(len(excess_k))
-    for _ in range(40):
-        cooled = (low + high) / 2
-        mean_k = excess_k * cooled / -np.log1p(-cooled)
-        emitted_kw = spec.nominal_kw * (mean_k / spec.nominal_excess_k) ** spec.exponent
-        more = emitted_kw > WATER_KJ_M3K * flow_m3_s * excess_k * cooled
-        low, high = np.where(more, cooled, low), np.where(more, high, cooled)
-    return [0.0, *(WATER_KJ_M3K * flow_m3_s * excess_k * low).tolist()]
-
-
-def _look_up(table: list[float], excess_k: float) -> float:
-    if excess_k <= 0:
-        return 0.0
-    whole = min(int(excess_k), len(table) - 2)
-    return table[whole] + (excess_k - whole) * (table[whole + 1] - table[whole])
 
 
 class _Zone:
@@ -77,12 +28,8 @@ class _Zone:
         spec, truth, key = scenario.site.zones[name], scenario.slots, f"zone.{name}."
         self.name, self.air, self._model = name, spec.ventilation, thermal_model(spec)
         self.air_c = self.mass_c = scenario.site.typical_day.zone_temp_c
-        model, radiator, self._has_mass = self._model, spec.radiator, spec.has_mass
-        self._most, self._least = (
-            [model.radiator_factor * kw for kw in _output_table(radiator, flow)]
-            for flow in (radiator.full_flow_m3_s, radiator.min_flow_m3_s)
-        )
-        self._leaks = radiator.min_flow_m3_s > 0
+        model, self._has_mass = self._model, spec.has_mass
+        self._emitter = EMITTERS["radiator"](spec.radiator, model.radiator_factor)
         flow, outside, loss_kw_k = base_stream(self.air, truth[key + "fresh_air_m3_s"])
         outdoor_c, sun_kw = truth["outdoor_temp_c"], model.solar_factor * truth[key + "solar_kw"]
         gain_kw = model.gain_factor * truth[key + "gain_kw"]
@@ -122,9 +69,8 @@ class _Zone:
         for other, kw_k in self.neighbours:
             self._free_kw += kw_k * other.air_c
         heat_kw = self._to_reach(setpoint_c) / (1 - self._to_mass)
-        if heat_kw > 0:
-            heat_kw = min(heat_kw, _look_up(self._most, supply_c - self.air_c))
-        return max(heat_kw, _look_up(self._least, supply_c - self.air_c) if self._leaks else 0.0)
+        least_kw, most_kw = self._emitter.heat_range_kw(self.air_c, supply_c)
+        return max(min(heat_kw, most_kw), least_kw)
 
     def tick(self, heat_kw: float, cooling_c: float, most_coil_kw: float) -> None:
         _, air_kw_k, moved, rate, mass_kw, floor_c, ceiling_c = self._slot[:7]
@@ -194,6 +140,7 @@ class SimpleBuilding:
         zones = {name: _Zone(scenario, name) for name in site.zones}
         for name, zone in zones.items():
             zone.neighbours = [(zones[n], kw_k) for n, kw_k in site.neighbours_kw_k(name).items()]
+        self.period_s = site.step_s
         self._zones = list(zones.values())
         self._slots_per_step = round(site.step_s / SLOT_S)
         coils = [zone.air for zone in self._zones if zone.air.cooling_kwh_per_kwh]
@@ -212,14 +159,14 @@ class SimpleBuilding:
         return {zone.name: zone.air_c for zone in self._zones}
 
     def advance(
-        self, step: int, setpoints: Setpoints, most_kw: Mapping[str, float]
-    ) -> list[ZoneOutcome]:
+        self, period: int, setpoints: Setpoints, most_kw: Mapping[str, float], least_heat_kw: float
+    ) -> BuildingOutcome:
         supply_c, most_heat_kw = setpoints.supply_water_temp_c, most_kw[self._site.heating.carrier]
         orders = [
             (zone, setpoints.zones[zone.name], share and share * most_kw[zone.air.cooling_carrier])
             for zone, share in zip(self._zones, self._coil_shares, strict=True)
         ]
-        for slot in range(step * self._slots_per_step, (step + 1) * self._slots_per_step):
+        for slot in range(period * self._slots_per_step, (period + 1) * self._slots_per_step):
             for zone in self._zones:
                 zone.enter(slot)
             for _ in range(_TICKS_PER_SLOT):
@@ -227,7 +174,18 @@ class SimpleBuilding:
                 share = most_heat_kw / sum(calls) if sum(calls) > most_heat_kw else 1.0
                 for (zone, its, coil_kw), heat_kw in zip(orders, calls, strict=False):
                     zone.tick(share * heat_kw, its.cooling_temp_c, coil_kw)
-        return [zone.outcome(self._slots_per_step * _TICKS_PER_SLOT) for zone in self._zones]
+        zones = [zone.outcome(self._slots_per_step * _TICKS_PER_SLOT) for zone in self._zones]
+        draws_kw: dict[tuple[str, str], float] = {}
+        for zone, outcome in zip(self._zones, zones, strict=True):
+            for carrier, factor, amount in (
+                (self._site.heating.carrier, 1.0, outcome.heat_kw),
+                (zone.air.fan_carrier, zone.air.fan_kw_per_m3_s, outcome.air_flow_m3_s),
+                (zone.air.cooling_carrier, zone.air.cooling_kwh_per_kwh, outcome.cooling_kw),
+            ):
+                if factor:
+                    key = (carrier, zone.name)
+                    draws_kw[key] = draws_kw.get(key, 0.0) + factor * amount
+        return BuildingOutcome(zones, draws_kw)
 
     def close(self) -> None:
         pass

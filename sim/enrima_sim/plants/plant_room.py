@@ -9,38 +9,39 @@ import math
 from collections.abc import Mapping
 
 from enrima_ctl.control.types import Setpoints
-from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
-from enrima_ctl.site import Site
-from enrima_sim.plants.equipment import Car, Machine, Row, StoragePlant
+from enrima_sim.plants.equipment import EQUIPMENT, Conditions, Flows
+from enrima_sim.plants.equipment.converter import Machine
+from enrima_sim.plants.equipment.storage import StoragePlant
+from enrima_sim.scenario import Scenario
 
-Flows = dict[str, dict[str, float]]
+Row = dict[str, float]
 
 
 def _clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-class Supply:
+class PlantRoom:
     """Every carrier and piece of equipment of a site."""
 
-    def __init__(self, site: Site):
-        self._site, self._hours, self._order = site, site.step_s / 3600, site.carrier_order()
-        items = site.equipment.items()
-        self.machines = [Machine(n, e) for n, e in items if isinstance(e, Converter | HeatPump)]
-        self.stores = [
-            StoragePlant(name, item, site.carriers[item.carrier].price_eur_kwh is not None)
-            for name, item in items
-            if isinstance(item, Storage)
-        ]
-        self.cars = [Car(name, item) for name, item in items if isinstance(item, Vehicle)]
-        self._panels = {name: item for name, item in items if isinstance(item, Solar)}
+    def __init__(self, scenario: Scenario):
+        self._site = site = scenario.site
+        self._hours, self._order = site.step_s / 3600, site.carrier_order()
+        self.equipment = [EQUIPMENT[e.kind](n, e, scenario) for n, e in site.equipment.items()]
+        self.machines: list[Machine] = []
+        self.stores: list[StoragePlant] = []
+        self.panels: list[str] = []
+        for item in self.equipment:
+            item.join(self)
         self._makers = {c: [m for m in self.machines if m.spec.output == c] for c in self._order}
         self._eur_kwh: dict[str, float] = {}
         self._row: Row = {}
 
-    def begin(self, row: Row, supply_c: float) -> dict[str, float]:
+    def begin(self, row: Row, setpoints: Setpoints) -> dict[str, float]:
         """Take up a step's truth. Returns the most that the zones can draw of each carrier."""
         self._row = row
+        for each in self.equipment:
+            each.begin(Conditions(self._hours, row, setpoints))
         most_kw: dict[str, float] = {}
         for name in reversed(self._order):
             spec, eur_kwh, spare_kw = self._site.carriers[name], math.inf, 0.0
@@ -48,7 +49,6 @@ class Supply:
                 eur_kwh = self._price(name)
                 spare_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
             for machine in self._makers[name]:
-                machine.begin(row["outdoor_temp_c"], supply_c)
                 item = machine.spec
                 machine.eur_kwh = self._eur_kwh[item.input] / machine.efficiency
                 machine.eur_kwh += item.running_cost_eur_kwh
@@ -58,10 +58,7 @@ class Supply:
                 if share or machine.spec.output == name:
                     fed_kw = most_kw[machine.spec.input] * machine.efficiency
                     spare_kw += min(machine.spec.capacity_kw, fed_kw) * (share or 1.0)
-            for panels, item_ in self._panels.items():
-                spare_kw += row[f"equipment.{panels}.available_kw"] * (item_.output == name)
-            for store in self.stores:
-                spare_kw -= store.range_kw(self._hours)[0] * (store.spec.carrier == name)
+            spare_kw += sum(each.most_kw(name) for each in self.equipment)
             self._eur_kwh[name] = min(eur_kwh, 1e3)
             most_kw[name] = max(spare_kw - row[f"carrier.{name}.load_kw"], 0.0)
         return most_kw
@@ -74,13 +71,9 @@ class Supply:
         """Add to the zones' flows those of loads, equipment and meters, so that each sums to 0."""
         row, ordered = self._row, setpoints.equipment_kw
         for name in self._order:
-            flows[name]["load"] = -row[f"carrier.{name}.load_kw"]
-        for car in self.cars:
-            car.charge(ordered.get(car.name), row, self._hours)
-            flows[car.spec.carrier][car.name] = -car.power_kw
-        for name, item in self._panels.items():
-            available_kw = row[f"equipment.{name}.available_kw"]
-            flows[item.output][name] = _clip(ordered.get(name, math.inf), 0.0, available_kw)
+            flows[name].setdefault("load", -row[f"carrier.{name}.load_kw"])
+        for item in self.equipment:
+            item.run(flows)
         for machine in self.machines:
             power_kw = ordered.get(machine.name)
             if power_kw is None:
@@ -89,10 +82,8 @@ class Supply:
         self._cogenerate(flows)
         for name in self._order:
             self._balance(name, flows, setpoints)
-        for machine in self.machines:
-            machine.on_for_h = (machine.on_for_h + self._hours) * (machine.power_kw > 0)
-        for store in self.stores:
-            store.end(self._hours)
+        for item in self.equipment:
+            item.end()
 
     @staticmethod
     def _run(machine: Machine, power_kw: float, flows: Flows) -> None:
@@ -186,14 +177,14 @@ class Supply:
         most_sold_kw = math.inf if spec.max_sale_kw is None else spec.max_sale_kw
         if spec.sale_price_eur_kwh is None:
             most_sold_kw = 0.0
-        for panels in self._panels.keys() & own.keys() if -net_kw > most_sold_kw else ():
+        for panels in set(self.panels) & own.keys() if -net_kw > most_sold_kw else ():
             cut_kw = _clip(-net_kw - most_sold_kw, 0.0, own[panels])
             own[panels], net_kw = own[panels] - cut_kw, net_kw + cut_kw
         sold_kw = _clip(-net_kw, 0.0, most_sold_kw)
         own["spilled"] = min(net_kw + sold_kw, 0.0)
         is_bought = spec.price_eur_kwh is not None
         if spec.metering == "separate" and is_bought and most_sold_kw:
-            makers = (*self._panels, *(machine.name for machine in self.machines))
+            makers = (*self.panels, *(machine.name for machine in self.machines))
             made_kw = sum(max(own.get(maker, 0.0), 0.0) for maker in makers)
             if row[f"carrier.{name}.sale_price_eur_kwh"] > self._price(name):
                 limit_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
@@ -203,8 +194,7 @@ class Supply:
 
     def levels(self) -> Mapping[str, float]:
         """The content of each store and vehicle, in kWh."""
-        holders: list[StoragePlant | Car] = [*self.stores, *self.cars]
-        return {holder.name: holder.level_kwh for holder in holders}
+        return {e.name: e.level_kwh for e in self.equipment if e.level_kwh is not None}
 
 
 def _trim(store: StoragePlant, short_kw: float, low_kw: float, high_kw: float) -> float:

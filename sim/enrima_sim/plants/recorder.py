@@ -14,8 +14,8 @@ from enrima_ctl.equipment.converter import efficiency
 from enrima_ctl.physics.air import AIR_KJ_M3K, mixed_temp_c
 from enrima_ctl.physics.radiator import flow_and_drop
 from enrima_ctl.site import Site
-from enrima_sim.plants.building import ZoneOutcome
-from enrima_sim.plants.plant_room import Flows
+from enrima_sim.plants.equipment import Flows
+from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
 from enrima_sim.scenario import Scenario
 
 _AMOUNTS = ("cost_eur", "co2_kg", "primary_energy_kwh")
@@ -28,22 +28,25 @@ class Ledger:
         self._scenario, self._first_levels_kwh = scenario, dict(levels_kwh)
         self._table: Array | None = None
         self._flows: list[tuple[str, str]] = []
+        self._extra: list[str] = []
 
     def add(
         self,
         step: int,
         setpoints: Setpoints,
-        zones: list[ZoneOutcome],
+        building: BuildingOutcome,
         flows: Flows,
         levels_kwh: Mapping[str, float],
     ) -> None:
         """Record a step. Every step has the same flows."""
         if self._table is None:
             self._flows = [(carrier, owner) for carrier in flows for owner in flows[carrier]]
+            self._extra = list(building.columns)
         row = [flows[carrier][owner] for carrier, owner in self._flows]
         row += (*levels_kwh.values(), setpoints.supply_water_temp_c)
-        for name, outcome in zip(self._scenario.site.zones, zones, strict=True):
+        for name, outcome in zip(self._scenario.site.zones, building.zones, strict=True):
             row += (*outcome, setpoints.zones[name].zone_temp_c)
+        row += (building.fresh_air_shortfall_m3, *(building.columns[k] for k in self._extra))
         if self._table is None:
             self._table = np.zeros((len(self._scenario.steps), len(row)))
         self._table[step] = row
@@ -57,6 +60,8 @@ class Ledger:
             *(f"equipment.{name}.level_kwh" for name in self._first_levels_kwh),
             "supply_water_temp_c",
             *(f"zone.{z}.{q}" for z in site.zones for q in (*ZoneOutcome._fields, "setpoint_c")),
+            "fresh_air_shortfall_m3",
+            *self._extra,
         ]
         recorded = dict(zip(names, self._table.T.copy(), strict=True))
         whole = Trace(scenario.edges, scenario.steps.columns | recorded)
@@ -67,7 +72,9 @@ class Ledger:
             for name, kwh in self._first_levels_kwh.items()
         }
         trace.columns.update({name: np.zeros(len(trace)) for name in _AMOUNTS})
+        given = {name: trace[name] for name in self._extra}
         _add_zones(site, trace.columns)
+        trace.columns.update(given)
         _add_equipment(site, trace)
         _add_trade(site, trace)
         _settle_stores(site, trace, first_kwh)

@@ -13,8 +13,8 @@ from typing import Any
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.schedule import SLOT_S
-from enrima_sim.plants.building import ZoneOutcome
 from enrima_sim.plants.energyplus.idf import Idf
+from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
 from enrima_sim.scenario import EnergyPlusFiles, Scenario
 
 _WEATHER_RUN = 3
@@ -41,6 +41,7 @@ class EnergyPlusBuilding:
         if len(site.zones) > 1:
             raise InputError(f"--plant takes a site of one zone, and this has {len(site.zones)}")
         self._name, self._idf, self._api = site.first_zone, Idf(files.idf), load_api()
+        self.period_s = site.step_s
         self._zone = self._idf.only_zone()
         self._truth = scenario.slots.group(f"zone.{self._name}")
         zone = site.zones[self._name]
@@ -71,10 +72,11 @@ class EnergyPlusBuilding:
         return {self._name: self._air_c}
 
     def advance(
-        self, step: int, setpoints: Setpoints, most_kw: Mapping[str, float]
-    ) -> list[ZoneOutcome]:
+        self, period: int, setpoints: Setpoints, most_kw: Mapping[str, float], least_heat_kw: float
+    ) -> BuildingOutcome:
         self._orders.put(setpoints)
-        return [self._report()]
+        zone, carrier = self._report(), self._scenario.site.heating.carrier
+        return BuildingOutcome([zone], {(carrier, self._name): zone.heat_kw})
 
     def close(self) -> None:
         self._orders.put(None)

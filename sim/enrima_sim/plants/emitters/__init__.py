@@ -1,0 +1,6 @@
+"""Simulated emitters, a file per kind. Importing a kind's file registers it."""
+
+from enrima_sim.plants.emitters import radiator
+from enrima_sim.plants.emitters.base import EMITTERS, EmitterPlant
+
+__all__ = ["EMITTERS", "EmitterPlant", "radiator"]

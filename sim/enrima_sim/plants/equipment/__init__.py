@@ -1,0 +1,16 @@
+"""Simulated equipment, a file per kind. Importing a kind's file registers it."""
+
+from enrima_sim.plants.equipment import converter, heat_pump, solar, storage, vehicle
+from enrima_sim.plants.equipment.base import EQUIPMENT, Conditions, EquipmentPlant, Flows
+
+__all__ = [
+    "EQUIPMENT",
+    "Conditions",
+    "EquipmentPlant",
+    "Flows",
+    "converter",
+    "heat_pump",
+    "solar",
+    "storage",
+    "vehicle",
+]
