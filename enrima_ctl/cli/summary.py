@@ -40,10 +40,12 @@ def print_notes(sentences: list[str]) -> None:
 
 
 def _verdict(ours: dict[str, float], theirs: dict[str, float]) -> str:
+    from enrima_ctl.report.headline import share_of
+
     base_eur, change_eur = theirs["cost_eur"], theirs["cost_eur"] - ours["cost_eur"]
     saved_eur = round(change_eur, 2)
     extra_kh = round(ours["discomfort_kh"] - theirs["discomfort_kh"], 1)
-    share = f" ({abs(change_eur / base_eur):.1%})" if base_eur > abs(change_eur) else ""
+    share = share_of(change_eur, base_eur)
     cost = f"{abs(saved_eur):.2f} €{share} {'less' if saved_eur > 0 else 'more'}"
     comfort = f"{abs(extra_kh):.1f} K·h {'more' if extra_kh > 0 else 'less'}"
     return (

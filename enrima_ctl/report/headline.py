@@ -59,6 +59,14 @@ def totals(traces: dict[str, Trace], steps: Callable[[Trace], Array]) -> dict[st
     }
 
 
+def share_of(change: float, base: float) -> str:
+    """A change as a percentage in brackets, or nothing where the base cannot carry one."""
+    if base < max(LEAST_BASE, abs(change)):
+        return ""
+    percent = 100 * abs(change) / base
+    return f" ({percent:.1f}%)" if percent >= 0.05 else " (under 0.1%)"
+
+
 def difference(metric: Metric, ours: float | None, base: float | None) -> Remark | None:
     """Such as "12.3 € less (4.1%)". A loss reads like a saving, and nothing unknown is compared."""
     if ours is None or base is None:
@@ -67,9 +75,8 @@ def difference(metric: Metric, ours: float | None, base: float | None) -> Remark
     if not round(change, 2):
         return Remark("the same")
     text = f"{metric.show(abs(change))} {metric.unit} {'more' if change > 0 else 'less'}"
-    if metric.relative and base >= max(LEAST_BASE, abs(change)):
-        percent = 100 * abs(change) / base
-        text += f" ({percent:.1f}%)" if percent >= 0.05 else " (under 0.1%)"
+    if metric.relative:
+        text += share_of(change, base)
     return Remark(text, "bad" if change > 0 else "good")
 
 

@@ -7,10 +7,8 @@ import numpy as np
 
 from enrima_ctl.core.series import Array, iso
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment import carriers_of
+from enrima_ctl.report.flows import NEGLIGIBLE_KWH, energy_kwh, makers
 from enrima_ctl.site import Site
-
-NEGLIGIBLE_KWH = 0.005
 
 
 @dataclass(frozen=True)
@@ -38,13 +36,6 @@ def self_consumption(used_kwh: float, available_kwh: float) -> float | None:
     or spilled.
     """
     return max(used_kwh, 0.0) / available_kwh if available_kwh > NEGLIGIBLE_KWH else None
-
-
-def energy_kwh(trace: Trace, power_kw: Array | None) -> float:
-    """The energy of a power over the steps where it is known."""
-    if power_kw is None:
-        return 0.0
-    return float(np.sum(power_kw * trace.hours, where=np.isfinite(power_kw)))
 
 
 def traded_kw(trace: Trace, carrier: str, way: str) -> Array | None:
@@ -79,19 +70,15 @@ def _of_carrier(
     site: Site, trace: Trace, carrier: str, purchase: Array | None, sale: Array | None
 ) -> Indicators:
     flows = trace.group(f"flow.{carrier}")
-    makers = [
-        flows[name]
-        for name, item in site.equipment.items()
-        if name in flows and carrier in carriers_of(item)[1]
-    ]
+    outputs = [kw for name, kw in makers(trace, carrier).items() if name in site.equipment]
     # A share is taken over the steps where all of its terms are known.
-    terms = [kw for kw in (purchase, sale, *makers) if kw is not None]
+    terms = [kw for kw in (purchase, sale, *outputs) if kw is not None]
     known = np.isfinite(terms).all(axis=0)
 
     def kwh(power_kw: Array | None) -> float:
         return 0.0 if power_kw is None else abs(energy_kwh(trace, np.where(known, power_kw, 0.0)))
 
-    made = sum(map(kwh, makers))
+    made = sum(map(kwh, outputs))
     kept = max(0.0, made - kwh(sale) - kwh(flows.get("spilled")))
     need = kept + kwh(purchase) + kwh(flows.get("unserved"))
     peak_kw = peak_s = None
@@ -102,9 +89,9 @@ def _of_carrier(
     return Indicators(
         bought_kwh=energy_kwh(trace, purchase),
         sold_kwh=energy_kwh(trace, sale),
-        made_kwh=float(sum(energy_kwh(trace, kw) for kw in makers)),
+        made_kwh=float(sum(energy_kwh(trace, kw) for kw in outputs)),
         self_consumption=self_consumption(kept, made),
-        self_sufficiency=kept / need if makers and need > NEGLIGIBLE_KWH else None,
+        self_sufficiency=kept / need if outputs and need > NEGLIGIBLE_KWH else None,
         peak_import_kw=peak_kw,
         peak_import_s=peak_s,
     )

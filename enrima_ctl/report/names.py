@@ -7,7 +7,6 @@ import numpy as np
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.page import COLOURS
-from enrima_ctl.site import Site
 
 CONTROLLERS = {"mpc": "Controller", "schedule": "Tuned timer", "constant": "Constant"}
 BASELINES = {"schedule": "the tuned timer", "constant": "constant setpoints"}
@@ -50,16 +49,3 @@ def column(trace: Trace, name: str) -> Array:
 def is_history(trace: Trace) -> bool:
     """Whether a daemon recorded it."""
     return "shadow" in trace.columns
-
-
-def flows_by_carrier(site: Site, trace: Trace) -> dict[str, dict[str, Array]]:
-    """Each carrier's flows by owner. The zones are summed, as the owner ``Space heating`` on the
-    heating circuit's carrier and as ``Fans and cooling`` on any other."""
-    carriers: dict[str, dict[str, Array]] = {}
-    for key, power_kw in trace.group("flow").items():
-        carrier, _, owner = key.partition(".")
-        if owner in site.zones:
-            owner = "Space heating" if carrier == site.heating.carrier else "Fans and cooling"
-        owners = carriers.setdefault(carrier, {})
-        owners[owner] = owners.get(owner, 0.0) + np.where(np.isinf(power_kw), np.nan, power_kw)
-    return carriers

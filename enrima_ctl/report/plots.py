@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment import carriers_of
 from enrima_ctl.report.comfort import comfort
+from enrima_ctl.report.flows import SPACE_HEATING, ZONE_HVAC, flows_by_carrier, is_store, made_from
 from enrima_ctl.report.names import (
     CONTROLLER_COLOURS,
     CONTROLLERS,
     carrier_colour,
     column,
-    flows_by_carrier,
     is_history,
     label,
 )
@@ -38,11 +37,10 @@ _OWNERS = {
     "load": ("Fixed load", "#c3cad2"),
     "unserved": ("Unserved", "#b3001b"),
     "spilled": ("Spilled", "#4d4d4d"),
-    "Space heating": ("Space heating", "#e8a79c"),
-    "Fans and cooling": ("Fans and cooling", "#9fd6e2"),
+    SPACE_HEATING: (SPACE_HEATING, "#e8a79c"),
+    ZONE_HVAC: (ZONE_HVAC, "#9fd6e2"),
 }
 _UNIT_COLOURS = ("#e0823d", "#a67c5b", "#9678c4", "#d98aa8", "#3aa6b9", "#8a9a3b", "#b5524b")
-_KIND_COLOURS = {"solar": "#edc948", "storage": "#4fae86"}
 
 
 def temperature(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
@@ -121,7 +119,7 @@ def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
 def sourcing(site: Site, trace: Trace) -> Views:
     """Each carrier's sources and uses, over the prices that bear on it. Liveliest first."""
     views: Views = {}
-    colours = _equipment_colours(site)
+    colours = _owner_colours(trace)
     by_carrier = flows_by_carrier(site, trace)
     for carrier in sorted(site.carriers, key=lambda name: -_moving(by_carrier.get(name, {}))):
         purchase = column(trace, f"carrier.{carrier}.purchase_kw")
@@ -137,18 +135,21 @@ def sourcing(site: Site, trace: Trace) -> Views:
             levels.append(Curve(f"{name} level", level_kwh, colour, "line"))
         views[label(carrier)] = [
             Panel(f"{label(carrier)}: sources up, uses down", "kW", powers, 240),
-            Panel("Price", "€/kWh", _prices(site, trace, carrier), 100),
+            Panel("Price", "€/kWh", _prices(trace, carrier), 100),
             Panel("Stored", "kWh", levels, 70),
         ]
     return views
 
 
-def _equipment_colours(site: Site) -> dict[str, str]:
-    """The first array of panels is yellow and the first store green. The rest take turns."""
-    special, turns = dict(_KIND_COLOURS), cycle(_UNIT_COLOURS)
-    return {
-        name: special.pop(item.kind, "") or next(turns) for name, item in site.equipment.items()
-    }
+def _owner_colours(trace: Trace) -> dict[str, str]:
+    """The first that follows the weather is yellow, and the first store green. The rest rotate."""
+    yellow, green, turns = iter(["#edc948"]), iter(["#4fae86"]), cycle(_UNIT_COLOURS)
+    colours = {}
+    for owner in dict.fromkeys(key.partition(".")[2] for key in trace.group("flow")):
+        follows_weather = f"equipment.{owner}.available_kw" in trace.columns
+        own = yellow if follows_weather else green if is_store(trace, owner) else turns
+        colours[owner] = next(own, "") or next(turns)
+    return colours
 
 
 def _moving(owners: dict[str, Array]) -> int:
@@ -166,10 +167,9 @@ def _shade(name: str, colour: str, where: ArrayLike, extent: Sequence[Array]) ->
     return Curve(name, high, colour, "shade", low=low)
 
 
-def _prices(site: Site, trace: Trace, carrier: str) -> list[Curve]:
+def _prices(trace: Trace, carrier: str) -> list[Curve]:
     """The prices of a carrier and of those that it is made from, shaded where estimated."""
-    ways = map(carriers_of, site.equipment.values())
-    names = dict.fromkeys([carrier, *(c for drawn, made in ways if carrier in made for c in drawn)])
+    names = dict.fromkeys([carrier, *made_from(trace, carrier)])
     prices = {
         name: price
         for name in names

@@ -82,9 +82,9 @@ def test_a_year_draws_as_means_and_zooms_to_every_step(show, make_comparison):
     assert len(daily) == 366
     assert daily[1] == pytest.approx(trace["zone.offices.temp_c"][24:48].mean(), abs=0.005)
     assert min(curve(tab, "Too cold")["y"], key=lambda y: y or 99) == 9.0
-    for plot in tab.locator(".plot").all():
+    for plot in tab.locator(".keys + .plot").all():
         assert plot.locator(".js-line, .js-fill").count() >= 4
-    assert "Ambient heat" in tab.locator(".sankey").text_content()
+    assert "Ambient heat" in tab.locator("g.sankey").text_content()
 
     tab.get_by_label("First day").first.fill("2024-07-01")
     assert ranges(tab) == [["2024-07-01 00:00:00", "2024-07-08 00:00:00"]] * 3

@@ -4,8 +4,6 @@ import json
 import re
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
-from xml.etree import ElementTree
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,7 +16,6 @@ from enrima_ctl.report.comfort import comfort
 from enrima_ctl.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict
 from enrima_ctl.report.indicators import indicators, indicators_json
 from enrima_ctl.report.page import number
-from enrima_ctl.report.ribbons import draw
 from enrima_ctl.report.sankey import diagram, links
 from enrima_ctl.report.tables import months_table
 from enrima_ctl.report.timeline import wall_clock_s
@@ -263,10 +260,11 @@ def test_a_trickle_is_in_the_table_but_not_in_the_diagram():
         "flow.heat.boiler": [0.01],
         "flow.heat.hall": [-500.01],
     }
-    drawing, _, rest = diagram(CAMPUS, trace_of(columns)).html.partition("</svg>")
+    drawing, _, rest = diagram(CAMPUS, trace_of(columns)).html.partition("</script>")
     assert ("Boiler" in drawing, "Heat pump" in drawing, "Boiler" in rest) == (False, True, True)
 
 
+@settings(max_examples=40)
 @given(
     st.dictionaries(
         st.tuples(
@@ -277,20 +275,17 @@ def test_a_trickle_is_in_the_table_but_not_in_the_diagram():
         min_size=1,
     )
 )
-def test_sankey_balances_and_no_nodes_overlap_whatever_the_flows(columns):
+def test_sankey_balances_whatever_the_flows(columns):
     found = links(CAMPUS, trace_of(columns))
     for node in {end for link in found for end in (link.source, link.target)}:
         into = sum(link.kwh for link in found if link.target == node)
         out = sum(link.kwh for link in found if link.source == node)
         assert (0 in (into, out)) if node.kind == "end" else into == out
     if found:
-        svg = ElementTree.fromstring(f"<main>{draw(found, 'Flows').html}</main>")[0]
-        assert len(svg.findall(".//path")) == len(found)
-        top, _, height = map(float, svg.find("svg").get("viewBox").split()[1:])
-        bars = [[float(bar.get(key)) for key in ("x", "y", "height")] for bar in svg.iter("rect")]
-        assert all(top <= y and y + size <= top + height for _, y, size in bars)
-        for (x, y, size), (next_x, next_y, _) in pairwise(sorted(bars)):
-            assert x < next_x or y + size < next_y
+        (drawn,) = json.loads(
+            re.search(r'figure">(.*?)</script>', diagram(CAMPUS, trace_of(columns)).html)[1]
+        )["data"]
+        assert len(set(drawn["link"]["label"])) == len(found)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
 from enrima_ctl.report import plots, sankey, tables
+from enrima_ctl.report.flows import energy_kwh
 from enrima_ctl.report.headline import headline_tiles, verdict
-from enrima_ctl.report.indicators import energy_kwh
 from enrima_ctl.report.names import CONTROLLERS, label, local_time
 from enrima_ctl.report.page import (
     Markup,
