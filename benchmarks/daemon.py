@@ -20,7 +20,7 @@ from enrima_ctl.cli.common import print_table
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.series import DAY_S, HOUR_S, Series
 from enrima_ctl.daemon.endpoint import Endpoint
-from enrima_ctl.daemon.link import Link, Message
+from enrima_ctl.daemon.mqtt_client import Message, MqttClient
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.site import Site, load_site
 from enrima_ctl.site.load import change_site
@@ -47,11 +47,13 @@ def first_setpoint_s(name: str, url: str, state_dir: Path) -> float:
     site, heard = load_site(name), SimpleQueue[float]()
     prefix = f"enrima/{site.name}"
 
-    def hear(topic: str, payload: bytes, retained: bool) -> None:
+    def on_message(topic: str, payload: bytes, retained: bool) -> None:
         if payload and not retained and json.loads(payload)["mode"] == "optimal":
             heard.put(time.perf_counter())
 
-    link = Link(Endpoint.of(Mqtt(), url, Path()), "building", [f"{prefix}/setpoints"], hear)
+    link = MqttClient(
+        Endpoint.of(Mqtt(), url, Path()), "building", [f"{prefix}/setpoints"], on_message
+    )
     if failure := link.open():
         raise SystemExit(failure)
     for zone in site.zones:

@@ -17,7 +17,7 @@ import openpyxl
 
 from enrima_ctl.cli.common import print_table
 from enrima_ctl.core.series import DAY_S, HOUR_S
-from enrima_ctl.feeds.clock import day_span, wall_and_offset
+from enrima_ctl.feeds.timestamps import day_span, wall_and_offset
 from enrima_ctl.files import FileOptions, Loaded, read_inputs, read_prices, read_weather
 from enrima_ctl.site import load_site
 

@@ -30,13 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Control the site until SIGTERM."""
-    from enrima_ctl.daemon.systemd import Signals, exit_now, log_to_stderr
+    from enrima_ctl.daemon.systemd import ProcessSignals, exit_now, log_to_stderr
 
-    signals = Signals()
+    signals = ProcessSignals()
     log_to_stderr()
 
     from enrima_ctl.daemon.endpoint import Endpoint
-    from enrima_ctl.daemon.outlet import topic_prefix
+    from enrima_ctl.daemon.publisher import topic_prefix
     from enrima_ctl.daemon.serve import serve
     from enrima_ctl.daemon.setup import Setup
     from enrima_ctl.daemon.state_dir import default_state_dir

@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the daemon's health, and return 1 unless all is well."""
     from enrima_ctl.daemon.endpoint import Endpoint
-    from enrima_ctl.daemon.enquiry import ask
-    from enrima_ctl.daemon.outlet import topic_prefix
+    from enrima_ctl.daemon.publisher import topic_prefix
+    from enrima_ctl.daemon.status_query import query_status
     from enrima_ctl.daemon.systemd import printable
     from enrima_ctl.site import load_site, site_path
     from enrima_ctl.site.mqtt import Mqtt
@@ -40,11 +40,11 @@ def run(args: argparse.Namespace) -> int:
         site = load_site(path)
         if args.broker is None and path.resolve() == INSTALLED_SITE.resolve():
             _use_credentials(bool(site.mqtt.username and not site.mqtt.password_file))
-        status = ask(
+        status = query_status(
             Endpoint.of(site.mqtt, args.broker, path.parent), topic_prefix(site), site.name
         )
     else:
-        status = ask(Endpoint.of(Mqtt(), args.broker, Path()), "enrima/+", "enrima")
+        status = query_status(Endpoint.of(Mqtt(), args.broker, Path()), "enrima/+", "enrima")
     if args.json:
         print_json(status)
     else:

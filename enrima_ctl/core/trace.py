@@ -1,22 +1,7 @@
 """What a site does over time. A plan, a simulated run and a daemon's history share this shape.
 
-Each column has a value per step. Powers are means over the step; temperatures, comfort bands and
-levels are those at its end. A column that is not known is left out, and a gap is NaN.
-
-``outdoor_temp_c``, ``supply_water_temp_c``
-``cost_eur``, ``co2_kg``, ``primary_energy_kwh``, ``too_cold_kh``, ``too_warm_kh``
-    Amounts in the step.
-``zone.<zone>.<quantity>``
-    ``temp_c``, ``mass_temp_c``, ``setpoint_c``, ``comfort_min_c``, ``comfort_max_c``, ``heat_kw``,
-    ``radiator_flow_m3_s``, ``return_temp_c``, ``air_flow_m3_s``, ``outside_air_fraction``,
-    ``supply_air_temp_c``, ``cooling_kw``, ``hvac_electricity_kw``.
-``carrier.<carrier>.<quantity>``
-    ``price_eur_kwh``, ``price_estimated`` (0 or 1), ``purchase_kw``, ``sale_kw``.
-``equipment.<name>.<quantity>``
-    ``power_kw`` (main output; for a store, charging is positive), ``level_kwh``.
-``flow.<carrier>.<owner>``
-    Signed kW, positive into the carrier, summing to zero over the owners. An owner is a zone, a
-    piece of equipment, or one of ``RESERVED_OWNERS``.
+Each column has a value per step; ``core.signals`` declares their names, units and meanings. A
+column that is not known is left out, and a gap is NaN.
 """
 
 from dataclasses import dataclass

@@ -45,8 +45,8 @@ def control_problems(decision: Decision | None, override: Override | None) -> li
     return []
 
 
-class Bulletin:
-    """Knows what was last said, so that each change is said once."""
+class StatusThrottle:
+    """Remembers the last status, so that each change is published and logged once."""
 
     def __init__(self) -> None:
         self._said: dict[str, Any] = {}
@@ -58,7 +58,7 @@ class Bulletin:
         """Have the next status published, changed or not."""
         self._said = {}
 
-    def is_news(self, status: dict[str, Any]) -> bool:
+    def should_publish(self, status: dict[str, Any]) -> bool:
         """Whether to publish this status. Problems that came or went are logged."""
         for problem in status["problems"]:
             if problem not in self._problems and self._lines.take(time.monotonic()):

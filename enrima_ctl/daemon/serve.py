@@ -4,20 +4,20 @@ import logging
 from collections.abc import Callable
 
 from enrima_ctl.core.errors import InputError
-from enrima_ctl.daemon.link import Link
+from enrima_ctl.daemon.mqtt_client import MqttClient
 from enrima_ctl.daemon.service import Daemon
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.daemon.state_dir import locked
-from enrima_ctl.daemon.systemd import Notifier, Signals
+from enrima_ctl.daemon.systemd import Notifier, ProcessSignals
 
 log = logging.getLogger(__name__)
 
 
-def serve(load: Callable[[], Setup], signals: Signals) -> None:
+def serve(load: Callable[[], Setup], signals: ProcessSignals) -> None:
     """Run until told to stop. ``load`` reads the site file, at the start and at each reload."""
     setup, notifier = load(), Notifier()
     with locked(setup.state_dir):
-        _introduce(setup)
+        _log_startup(setup)
         daemon = Daemon(setup)
         # Not waiting for the broker: it may well start later, or on another machine.
         notifier.send("READY=1")
@@ -40,7 +40,7 @@ def serve(load: Callable[[], Setup], signals: Signals) -> None:
         log.info("Stopped.")
 
 
-def _introduce(setup: Setup) -> None:
+def _log_startup(setup: Setup) -> None:
     address = setup.endpoint.address
     log.info(
         "%s %s under %s/ on %s, with its state in %s.",
@@ -62,7 +62,7 @@ def _reload(daemon: Daemon, load: Callable[[], Setup]) -> None:
         setup = load()
         if setup.site.name != daemon.setup.site.name:
             raise InputError("name: the state belongs to the old name; restart to change it")
-        if setup.endpoint != daemon.setup.endpoint and daemon.intake.link.ready.is_set():
+        if setup.endpoint != daemon.setup.endpoint and daemon.subscriber.client.ready.is_set():
             _try_login(setup)
     except InputError as error:
         accepted = False
@@ -77,8 +77,8 @@ def _reload(daemon: Daemon, load: Callable[[], Setup]) -> None:
 
 def _try_login(setup: Setup) -> None:
     """Refuse to give up a connection that works for one that does not."""
-    link = Link(setup.endpoint, f"{setup.client_id}-trial", [f"{setup.prefix}/command"])
-    failure = link.open(timeout_s=10.0)
-    link.stop()
+    client = MqttClient(setup.endpoint, f"{setup.client_id}-trial", [f"{setup.prefix}/command"])
+    failure = client.open(timeout_s=10.0)
+    client.stop()
     if failure:
         raise InputError(failure)

@@ -1,7 +1,7 @@
 """The control loop.
 
-One thread calls ``turn`` again and again, and only that thread changes anything here. The link,
-the timetable and the stepper each have a thread, and post what happens as events. So the loop
+One thread calls ``turn`` again and again, and only that thread changes anything here. The MQTT
+client, the scheduler and the stepper each have a thread, and post events to it. So the loop
 never waits for the network or the solver, and can always put the schedule in a plan's place.
 """
 
@@ -19,16 +19,16 @@ from enrima_ctl.control.fallback import schedule_decision
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
-from enrima_ctl.daemon.archive import Archive
 from enrima_ctl.daemon.clock import Clock
 from enrima_ctl.daemon.commands import Commands
-from enrima_ctl.daemon.health import HEARTBEAT_S, Bulletin, control_problems, describe
+from enrima_ctl.daemon.health import HEARTBEAT_S, StatusThrottle, control_problems, describe
 from enrima_ctl.daemon.home_assistant import discovery
-from enrima_ctl.daemon.intake import Intake
-from enrima_ctl.daemon.outlet import Outlet
+from enrima_ctl.daemon.persistence import Persistence
+from enrima_ctl.daemon.publisher import Publisher
 from enrima_ctl.daemon.scheduler import StepScheduler
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.daemon.stepper import LEARNING_S, StepJob, StepOutcome, Stepper
+from enrima_ctl.daemon.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +59,8 @@ class _Step:
 class Daemon:
     """Hears, decides, publishes and records."""
 
-    intake_kind: type[Intake] = Intake
-    outlet_kind: type[Outlet] = Outlet
+    intake_kind: type[Subscriber] = Subscriber
+    outlet_kind: type[Publisher] = Publisher
 
     def __init__(self, setup: Setup, clock: Clock | None = None) -> None:
         self.clock = clock or Clock()
@@ -68,7 +68,7 @@ class Daemon:
         self.reload_problem: str | None = None
         self._version = version("enrima-control")
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._bulletin = Bulletin()
+        self._status_throttle = StatusThrottle()
         self._decision: Decision | None = None
         self._last_command: dict[str, Any] | None = None
         self._last_cause: str | None = None
@@ -78,38 +78,41 @@ class Daemon:
         self.note("start", version=self._version, shadow=setup.shadow)
 
     def _open(
-        self, setup: Setup, documents: dict[str, Any] | None = None, intake: Intake | None = None
+        self,
+        setup: Setup,
+        documents: dict[str, Any] | None = None,
+        subscriber: Subscriber | None = None,
     ) -> None:
         site, now, monotonic = setup.site, self.clock.now(), self.clock.monotonic()
         self.setup = setup
         self._step: _Step | None = None
-        self._cause: str | None = "the reload" if intake else None
-        self._waiting_since: float | None = None if intake else time.monotonic()
+        self._cause: str | None = "the reload" if subscriber else None
+        self._waiting_since: float | None = None if subscriber else time.monotonic()
         self._greeted = False
-        self._archive = archive = Archive(setup.state_dir, site, documents)
+        self._persistence = persistence = Persistence(setup.state_dir, site, documents)
         self._commands = Commands(site)
-        archive.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
+        persistence.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
         self._scheduler = StepScheduler(site.step_s, self.due)
         self._scheduler.start()
-        self.intake = intake or self.intake_kind(
+        self.subscriber = subscriber or self.intake_kind(
             setup,
             self.clock,
             on_prices=lambda: self._scheduler.soon("new prices"),
             on_command=lambda payload: self._post(self._handle_command, payload),
-            on_connection=lambda: self._post(self._greet),
+            on_connection=lambda: self._post(self._on_connected),
         )
-        self._outlet = self.outlet_kind(
-            site, setup.prefix, self.intake.link, self.clock, setup.shadow
+        self._publisher = self.outlet_kind(
+            site, setup.prefix, self.subscriber.client, self.clock, setup.shadow
         )
-        if intake is None:
-            archive.restore("inbox", self.intake.inbox.restore)
-            self.intake.start()
+        if subscriber is None:
+            persistence.restore("inbox", self.subscriber.inbox.restore)
+            self.subscriber.start()
         else:
             self._announce()
         stepper = self._stepper = Stepper(
             setup,
-            archive.documents["controller"],
-            list(archive.store.samples(now - LEARNING_S, now)),
+            persistence.documents["controller"],
+            list(persistence.store.samples(now - LEARNING_S, now)),
             # A stepper that was left behind in a reload may still come back.
             lambda result: self._post(self._decided, result) if stepper is self._stepper else None,
             lambda outcome: self._post(self._done, outcome) if stepper is self._stepper else None,
@@ -118,23 +121,23 @@ class Daemon:
 
     def reload(self, setup: Setup) -> None:
         """Go on with another site file, from the same state."""
-        stays = setup.hears_the_same_as(self.setup)
-        self.close(keep_intake=stays)
+        stays = setup.has_same_inputs_as(self.setup)
+        self.close(keep_subscriber=stays)
         self._decision = self.reload_problem = None
-        self._open(setup, self._archive.documents, self.intake if stays else None)
+        self._open(setup, self._persistence.documents, self.subscriber if stays else None)
 
-    def close(self, keep_intake: bool = False) -> None:
+    def close(self, keep_subscriber: bool = False) -> None:
         """Say goodbye, and store what is not stored yet."""
         self._scheduler.stop()
         self._stepper.stop()
-        if not keep_intake:
-            self._outlet.farewell()
-            self.intake.stop()
+        if not keep_subscriber:
+            self._publisher.publish_offline()
+            self.subscriber.stop()
         if self._step and self._step.decision:
             self._record(self._step.decision, self._step.job)
         self._keep_documents()
-        self._archive.put("inbox", self._archive.documents["inbox"])
-        self._archive.close()
+        self._persistence.put("inbox", self._persistence.documents["inbox"])
+        self._persistence.close()
 
     @property
     def busy(self) -> bool:
@@ -144,7 +147,7 @@ class Daemon:
     @property
     def alive(self) -> bool:
         """Whether every thread does its work. If not, only a restart helps."""
-        return self.intake.link.alive and self._stepper.alive and not self._overran(3)
+        return self.subscriber.client.alive and self._stepper.alive and not self._overran(3)
 
     def due(self, cause: str) -> None:
         """Ask for a step, from any thread."""
@@ -152,19 +155,19 @@ class Daemon:
 
     def note(self, kind: str, **detail: Any) -> None:
         """Put an event into the history."""
-        self._archive.store.log_event(self.clock.now(), kind, detail)
+        self._persistence.store.log_event(self.clock.now(), kind, detail)
 
     def turn(self) -> None:
         """Wait a moment for an event, and do whatever is due."""
         with suppress(Empty):
             self._events.get(timeout=TURN_S if self._waiting_since is None else 0.05)()
-        self._watch_the_time()
+        self._check_clock()
         for _ in range(self._events.qsize()):  # So that one step serves every cause so far.
             self._events.get()()
         self._advance()
         status = self._report()
-        if self._bulletin.is_news(status):
-            self._outlet.status(status)
+        if self._status_throttle.should_publish(status):
+            self._publisher.status(status)
 
     def _post(self, action: Callable[..., None], *arguments: Any) -> None:
         self._events.put(partial(action, *arguments))
@@ -175,10 +178,10 @@ class Daemon:
 
     def _first_wait_s(self) -> float:
         if not self._greeted:
-            return 0.0 if self.intake.link.failure else BROKER_S
+            return 0.0 if self.subscriber.client.failure else BROKER_S
         return MISSING_S if self.status.get("stale", True) else RETAINED_S
 
-    def _watch_the_time(self) -> None:
+    def _check_clock(self) -> None:
         if jump_s := self.clock.jump_s():
             log.warning("The clock jumped by %+.0f s.", jump_s)
             self.note("clock_jump", by_s=round(jump_s))
@@ -196,7 +199,7 @@ class Daemon:
             self.due("setpoints that are running out")
         if self._decision and time.monotonic() >= self._repeat_at:
             self._repeat_at = time.monotonic() + HEARTBEAT_S
-            self._outlet.bare_numbers(self._decision)
+            self._publisher.bare_numbers(self._decision)
 
     def _advance(self) -> None:
         """Begin a step that is due, or answer for one that hangs."""
@@ -217,8 +220,8 @@ class Daemon:
     def _take_job(self) -> StepJob:
         now, monotonic = self.clock.now(), self.clock.monotonic()
         self._last_cause, self._cause, self._waiting_since = self._cause, None, None
-        self._seen = set(self.intake.inbox.health(now, monotonic)["fresh"])
-        observation = self.intake.inbox.observation(now, monotonic)
+        self._seen = set(self.subscriber.inbox.health(now, monotonic)["fresh"])
+        observation = self.subscriber.inbox.observation(now, monotonic)
         return StepJob(now, observation, self._commands.override(now, monotonic))
 
     def _decided(self, result: Decision | str) -> None:
@@ -234,7 +237,7 @@ class Daemon:
             override = self._commands.override(now, self.clock.monotonic())
             result = schedule_decision(self.setup.site, now, result, override)
         self._decision, self._repeat_at = result, time.monotonic() + HEARTBEAT_S
-        self._outlet.decision(result)
+        self._publisher.decision(result)
         mode = "shadow, " * self.setup.shadow + result.mode
         log.info("%s: %s (Decided for %s.)", mode, result.reason, self._last_cause)
         return result
@@ -242,12 +245,12 @@ class Daemon:
     def _done(self, outcome: StepOutcome) -> None:
         step, self._step = self._step, None
         if outcome.discarded is not None:
-            self._archive.set_aside("controller", outcome.discarded)
-        self._archive.documents["controller"] = outcome.state
+            self._persistence.set_aside("controller", outcome.discarded)
+        self._persistence.documents["controller"] = outcome.state
         for fit in outcome.fits:
             verdict = "adopted" if fit["adopted"] else "kept the old model, which is no worse"
             log.info("Refitted zone %s: %s.", fit["zone"], verdict)
-            self._archive.store.log_event(self.clock.now(), "fit", fit)
+            self._persistence.store.log_event(self.clock.now(), "fit", fit)
         if step and step.decision:
             self._record(step.decision, step.job)
         else:
@@ -255,36 +258,39 @@ class Daemon:
 
     def _record(self, decision: Decision, job: StepJob) -> None:
         self._keep_documents()
-        self._archive.record(decision, job.observation, self._report())
+        self._persistence.record(decision, job.observation, self._report())
 
     def _keep_documents(self) -> None:
         commands = self._commands.state(self.clock.now(), self.clock.monotonic())
-        self._archive.documents |= {"inbox": self.intake.inbox.state(), "commands": commands}
+        self._persistence.documents |= {
+            "inbox": self.subscriber.inbox.state(),
+            "commands": commands,
+        }
 
-    def _greet(self) -> None:
+    def _on_connected(self) -> None:
         """Tell a broker all that it may have missed or forgotten."""
-        if self.intake.link.ready.is_set():
+        if self.subscriber.client.ready.is_set():
             log.info("Connected to %s.", self.setup.endpoint.address)
             if self._waiting_since is not None:
                 self._waiting_since, self._greeted = time.monotonic(), True
             if self._decision:
-                self._outlet.decision(self._decision)
-            self._bulletin.repeat()
+                self._publisher.decision(self._decision)
+            self._status_throttle.repeat()
             self._announce()
 
     def _announce(self) -> None:
         configs = discovery(self.setup.site, self.setup.prefix, self._version)
-        self._archive.restore(
-            "discovery", lambda old: self._outlet.withdraw(old["topics"], configs)
+        self._persistence.restore(
+            "discovery", lambda old: self._publisher.withdraw(old["topics"], configs)
         )
-        if self._outlet.announce(configs):
-            self._archive.documents["discovery"] = {"version": 1, "topics": list(configs)}
+        if self._publisher.announce(configs):
+            self._persistence.documents["discovery"] = {"version": 1, "topics": list(configs)}
 
     def _handle_command(self, payload: bytes) -> None:
         now, monotonic = self.clock.now(), self.clock.monotonic()
         try:
             accepted, result = True, self._commands.apply(payload, now, monotonic)
-            self._archive.put("commands", self._commands.state(now, monotonic))
+            self._persistence.put("commands", self._commands.state(now, monotonic))
             self.due("a command")
         except InputError as error:
             accepted, result = False, f"Refused: {error}."
@@ -296,23 +302,23 @@ class Daemon:
     def _report(self) -> dict[str, Any]:
         """The status now. An input that the last step had to do without is cause for another."""
         now, monotonic = self.clock.now(), self.clock.monotonic()
-        zone, link = self.setup.site.location.zone, self.intake.link
-        inputs = self.intake.inbox.health(now, monotonic)
+        zone, client = self.setup.site.location.zone, self.subscriber.client
+        inputs = self.subscriber.inbox.health(now, monotonic)
         if self._decision and not self._seen.issuperset(inputs["fresh"]):
             self._seen.update(inputs["fresh"])
             self._scheduler.soon("an input that was missing")
         override = self._commands.override(now, monotonic)
-        stored, export = self._archive.health()
+        stored, export = self._persistence.health()
         problems = [
-            link.failure,
+            client.failure,
             not self.clock.is_set() and _NO_CLOCK,
-            link.refused and f"The broker's ACL refuses {_some(sorted(link.refused))}.",
+            client.refused and f"The broker's ACL refuses {_some(sorted(client.refused))}.",
             *control_problems(self._decision, override),
             inputs["stale"] and f"Stale inputs: {_some(inputs['stale'])}.",
             *stored,
             self.reload_problem,
         ]
-        commands = self.intake.dropped_commands
+        commands = self.subscriber.dropped_commands
         self.status = {
             "state": "online",
             "ok": not any(problems),
@@ -321,7 +327,7 @@ class Daemon:
             "version": self._version,
             "time": iso(now, zone),
             "shadow": self.setup.shadow,
-            "broker_connected": link.ready.is_set(),
+            "broker_connected": client.ready.is_set(),
             **describe(self._decision, override, zone),
             "last_command": self._last_command,
             "stale": list(inputs["stale"]),

@@ -26,7 +26,7 @@ class Setup:
         digest = hashlib.sha256(place.encode(errors="replace")).hexdigest()[:8]
         return self.site.mqtt.client_id or f"enrima-{self.site.name}-{digest}"
 
-    def hears_the_same_as(self, other: "Setup") -> bool:
+    def has_same_inputs_as(self, other: "Setup") -> bool:
         """Whether a connection, and the readings it has brought, serve both."""
 
         def wiring(setup: Setup) -> tuple[object, ...]:

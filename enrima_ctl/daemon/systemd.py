@@ -12,7 +12,7 @@ from typing import NoReturn
 _PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
 
 
-class Signals:
+class ProcessSignals:
     """Takes over SIGTERM, SIGINT and SIGHUP. The control loop acts on them between its turns."""
 
     def __init__(self) -> None:

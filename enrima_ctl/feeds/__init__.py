@@ -1,1 +1,1 @@
-"""Payloads and files in, time series out."""
+"""Live payloads in, readings and forecasts out."""

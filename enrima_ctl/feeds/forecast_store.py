@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.quantities import WEATHER
 from enrima_ctl.core.series import DAY_S, HOUR_S, Series
 from enrima_ctl.feeds.forecasts import parse_co2, parse_prices, parse_weather
 from enrima_ctl.feeds.payload import PayloadError, number
-from enrima_ctl.feeds.quantities import WEATHER
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Forecast, Prices, Weather
 

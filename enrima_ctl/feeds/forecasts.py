@@ -5,12 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from enrima_ctl.core.series import DAY_S, Series
-from enrima_ctl.core.units import UNITS, unit_choices
-from enrima_ctl.feeds.clock import intervals
-from enrima_ctl.feeds.payload import PayloadError, follow, holders, known_unit, number, shown
-from enrima_ctl.feeds.providers import Rows, objects, provider_rows
-from enrima_ctl.feeds.quantities import (
+from enrima_ctl.core.quantities import (
     CO2,
     OUTDOOR,
     PRICE,
@@ -22,6 +17,11 @@ from enrima_ctl.feeds.quantities import (
     of_preceding,
     outside,
 )
+from enrima_ctl.core.series import DAY_S, Series
+from enrima_ctl.core.units import UNITS, unit_choices
+from enrima_ctl.feeds.payload import PayloadError, follow, holders, known_unit, number, shown
+from enrima_ctl.feeds.price_providers import Rows, objects, provider_rows
+from enrima_ctl.feeds.timestamps import intervals
 from enrima_ctl.site.inputs import Forecast, Prices, Weather
 
 _PLAIN = 'send a list like [{"start": …, "end": …, "value": …}], or set source or path'

@@ -1,4 +1,4 @@
-"""All that the daemon has heard: messages go in, and an observation comes out."""
+"""Routes incoming messages to sensors and forecasts, and builds an observation from them."""
 
 import math
 import threading
@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core.errors import InputError
-from enrima_ctl.feeds.devices import MAX_SENSOR_BYTES, parse_reading
 from enrima_ctl.feeds.forecast_store import ForecastStore, forecast_setups
 from enrima_ctl.feeds.payload import MAX_BYTES, PayloadError, check_size, parse_json, shown
+from enrima_ctl.feeds.sensor_payloads import MAX_SENSOR_BYTES, parse_reading
 from enrima_ctl.feeds.sensors import Channel
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Sensor, reading_names

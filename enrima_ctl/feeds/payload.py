@@ -1,4 +1,4 @@
-"""JSON from strangers: the limits on it, and the numbers in it."""
+"""Parses untrusted JSON within limits of size and nesting, and the numbers in it."""
 
 import json
 import math

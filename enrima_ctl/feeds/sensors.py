@@ -1,35 +1,27 @@
-"""What is believed of each sensor. Every time here is on the monotonic clock."""
+"""Validates and averages the readings of each sensor. Times are on the monotonic clock."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from enrima_ctl.core.series import DAY_S, HOUR_S
+from enrima_ctl.core import quantities, signals
+from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.units import UNITS
-from enrima_ctl.feeds import quantities
-from enrima_ctl.feeds.devices import CLOCK_SLACK_S, Measurement
 from enrima_ctl.feeds.payload import PayloadError
+from enrima_ctl.feeds.sensor_payloads import CLOCK_SLACK_S, Measurement
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Sensor
 
-_LATEST = {
-    "zone_temp": quantities.ROOM,
-    "outdoor_temp": quantities.OUTDOOR,
-    "supply_temp": quantities.WATER,
-    "level": quantities.SHARE,
-    "plugged": quantities.SHARE,
-}
-_AVERAGED = {
-    "valve": quantities.SHARE,
-    "flow": quantities.WATER_FLOW,
-    "air_flow": quantities.AIR_FLOW,
-    "ghi": quantities.SUN,
-    "solar": quantities.SUN,
-}
-_AIR_JUMP_K = 4.0
-_AIR_STUCK_HOURS = 24.0
 _MINUTE_S = 60.0
 _SHORTEST_COUNT_S = 50.0
+
+
+def power_range(site: Site) -> quantities.Quantity:
+    """The plausible range of heat and loads, from the size of the site."""
+    area_m2 = sum(zone.floor_area_m2 for zone in site.zones.values())
+    loads_kw = [max(carrier.load_kw.values) for carrier in site.carriers.values()]
+    most_kw = max(500.0, 2 * area_m2, *(10 * load_kw for load_kw in loads_kw))
+    return quantities.POWER._replace(low=-most_kw, high=most_kw)
 
 
 class Point(NamedTuple):
@@ -55,17 +47,17 @@ class Channel:
     """One sensor: its last good value, its mean since the last step, and its faults."""
 
     def __init__(self, name: str, setup: Sensor, site: Site) -> None:
-        reading = name.partition("/")[0]
-        air = reading in ("zone_temp", "outdoor_temp")
+        reading = signals.READINGS[name.partition("/")[0]]
         self.setup = setup
-        self.quantity = _LATEST.get(reading) or _AVERAGED.get(reading) or quantities.power(site)
-        self.averaged = reading not in _LATEST
+        is_power = reading.quantity is quantities.POWER
+        self.quantity = power_range(site) if is_power else reading.quantity
+        self.averaged = reading.averaged
         self.low = self.quantity.low if setup.min is None else setup.min
         self.high = self.quantity.high if setup.max is None else setup.max
-        usual_s = max(site.inputs.max_age_minutes * 60, DAY_S if reading == "plugged" else 0)
+        usual_s = max(site.inputs.max_age_minutes * 60, reading.lasts_s)
         self.max_age_s = setup.max_age_minutes * 60 if setup.max_age_minutes else usual_s
-        self.max_jump = setup.max_jump or (_AIR_JUMP_K if air else math.inf)
-        hours = _AIR_STUCK_HOURS if air and setup.stuck_hours is None else setup.stuck_hours
+        self.max_jump = setup.max_jump or reading.max_jump
+        hours = reading.stuck_hours if setup.stuck_hours is None else setup.stuck_hours
         self.stuck_s = hours * HOUR_S if hours else math.inf
         self.last: Point | None = None
         self.age_unknown = False

@@ -4,11 +4,12 @@ import difflib
 import re
 from typing import NamedTuple
 
+from enrima_ctl.core import quantities
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.quantities import PRICE, PRICE_KEY, WEATHER, Quantity
 from enrima_ctl.core.units import UNITS, MeasureUnit, find_unit, slug, unit_choices
-from enrima_ctl.feeds import quantities
 from enrima_ctl.feeds.payload import shown
-from enrima_ctl.feeds.quantities import PRICE, PRICE_KEY, WEATHER, Quantity
+from enrima_ctl.feeds.sensors import power_range
 from enrima_ctl.files.job import Job
 from enrima_ctl.files.layout import DataTable, bare_words, bracketed
 from enrima_ctl.files.markets import pick_price_column
@@ -59,7 +60,7 @@ def input_series(site: Site) -> dict[str, Quantity]:
     """Every series of an inputs file."""
     own = {"internal_gain_w_m2": quantities.GAIN}
     own |= dict.fromkeys(("comfort_min_c", "comfort_max_c"), quantities.ROOM)
-    loads = {f"load_{carrier}_kw": quantities.power(site) for carrier in site.carriers}
+    loads = {f"load_{carrier}_kw": power_range(site) for carrier in site.carriers}
     return WEATHER | own | price_series(site) | loads
 
 
@@ -67,7 +68,7 @@ def log_series(site: Site) -> dict[str, Quantity]:
     """Every series of a log."""
     return WEATHER | {
         "zone_temp_c": quantities.ROOM,
-        "heat_kw": quantities.power(site),
+        "heat_kw": power_range(site),
         "valve": quantities.SHARE,
         "flow_m3_s": quantities.WATER_FLOW,
         "supply_temp_c": quantities.WATER,

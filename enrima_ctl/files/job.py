@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.quantities import Quantity
 from enrima_ctl.core.series import Series
-from enrima_ctl.feeds.quantities import Quantity
 from enrima_ctl.site import Site
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import HOUR_S, iso
 from enrima_ctl.core.units import find_unit, slug
-from enrima_ctl.feeds.clock import day_span
 from enrima_ctl.feeds.payload import shown
+from enrima_ctl.feeds.timestamps import day_span
 from enrima_ctl.files.cells import is_number, plain_number
 from enrima_ctl.files.grid import Row
 from enrima_ctl.files.job import Job

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.quantities import WEATHER
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.text import decode
 from enrima_ctl.feeds.forecasts import parse_prices, parse_weather
 from enrima_ctl.feeds.payload import PayloadError, holders, parse_json, shown
-from enrima_ctl.feeds.providers import provider_rows
-from enrima_ctl.feeds.quantities import WEATHER
+from enrima_ctl.feeds.price_providers import provider_rows
 from enrima_ctl.files import markets, weather
 from enrima_ctl.files.columns import full_names, input_series, log_series, price_series
 from enrima_ctl.files.gaps import fill, join

@@ -5,10 +5,10 @@ from datetime import tzinfo
 import numpy as np
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.quantities import SUN, looks_like_cents
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series
 from enrima_ctl.core.units import UNITS, MeasureUnit, find_unit, unit_choices
 from enrima_ctl.feeds.payload import shown
-from enrima_ctl.feeds.quantities import SUN, looks_like_cents
 from enrima_ctl.files.cells import decimal_mark, read_number
 from enrima_ctl.files.columns import Column, choose_columns
 from enrima_ctl.files.gaps import join, pad

@@ -11,7 +11,7 @@ import numpy as np
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array
 from enrima_ctl.core.units import find_unit, slug, unit_choices
-from enrima_ctl.feeds import clock
+from enrima_ctl.feeds import timestamps
 from enrima_ctl.feeds.payload import shown
 from enrima_ctl.files.cells import plain_number
 from enrima_ctl.files.job import Job
@@ -234,7 +234,7 @@ def _elapsed_s(counts: Array, header: str, job: Job) -> Array | None:
         raise InputError(f"--unit time={asked} is no unit of time; use {unit_choices('time')}")
     least, steps = counts.min(), np.diff(np.unique(counts))
     serial = 30_000 < least < 70_000 and not (len(steps) and np.median(steps) > 1)
-    if least * (unit.scale if unit else 1) >= clock.FIRST_COUNT_S and (
+    if least * (unit.scale if unit else 1) >= timestamps.FIRST_COUNT_S and (
         unit is None or unit.scale <= 1
     ):
         return None
@@ -257,7 +257,7 @@ def _read_counts(counts: Array) -> _Times:
         minutes = np.round(wall / 60) * 60
         times.wall = minutes if np.abs(wall - minutes).max() < 5 else np.round(wall)
     else:
-        times.wall = np.array([clock.epoch_seconds(count) for count in counts.tolist()])
+        times.wall = np.array([timestamps.epoch_seconds(count) for count in counts.tolist()])
         times.offset[:] = 0
     if times.wall.max() > 7e9:
         raise InputError("its times are neither dates nor counts since 1970; add --unit time=UNIT")
@@ -313,7 +313,7 @@ def _first_hour(hours: Array, with_minutes: bool, job: Job) -> int:
 def _add_hours(times: _Times, hours: Array, zone: tzinfo) -> None:
     """On the days that the clocks change, hours may be counted on rather than read off them."""
     for midnight in np.unique(times.wall).tolist():
-        first_s, length_s = clock.day_span(midnight, zone)
+        first_s, length_s = timestamps.day_span(midnight, zone)
         if length_s != DAY_S:
             rows = times.wall == midnight
             if np.array_equal(np.unique(hours[rows]), np.arange(length_s / HOUR_S)):
@@ -325,15 +325,15 @@ def _add_hours(times: _Times, hours: Array, zone: tzinfo) -> None:
 def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array]:
     given = np.isfinite(times.end_wall)
     ending = not given.any() and (job.options.stamp == "end" if job.options.stamp else times.ending)
-    instants = clock.localise(times.wall, times.offset, zone)
+    instants = timestamps.localise(times.wall, times.offset, zone)
     if ending:  # An interval may end at the very time from which the clocks skip.
-        before = times.wall - clock.offsets_s(times.wall, zone, 0)
+        before = times.wall - timestamps.offsets_s(times.wall, zone, 0)
         instants = np.where(np.isnan(instants), before, instants)
     _note_order(times, instants, job)
     real = np.isfinite(instants)
     other = np.full(len(instants), np.nan)
     sign = -1 if ending else 1
-    other[real] = sign * clock.infer_ends(sign * instants[real], job.site.step_s)
+    other[real] = sign * timestamps.infer_ends(sign * instants[real], job.site.step_s)
     if np.abs(other - instants)[real].max(initial=0) > _LONGEST_ROW_S and not given.all():
         raise InputError("its rows are over a year apart; check their dates, or add an end column")
     if ending:
@@ -341,7 +341,7 @@ def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array]:
         return other, instants
     wall, offset = times.end_wall[given], times.end_offset[given]
     offset = np.where(np.isnan(offset), times.offset[given], offset)
-    ends = wall - np.where(np.isnan(offset), clock.offsets_s(wall, zone, 1), offset)
+    ends = wall - np.where(np.isnan(offset), timestamps.offsets_s(wall, zone, 1), offset)
     # An end that is not after its own start, or is after the next, is wrong.
     starts = np.append(np.unique(instants[real]), np.inf)
     following = starts[starts[:-1].searchsorted(instants[given], "right")]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.quantities import WEATHER, between_instants, of_preceding
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series
 from enrima_ctl.core.units import slug
 from enrima_ctl.feeds.payload import follow, number
-from enrima_ctl.feeds.providers import objects
-from enrima_ctl.feeds.quantities import WEATHER, between_instants, of_preceding
+from enrima_ctl.feeds.price_providers import objects
 from enrima_ctl.files.cells import is_number, plain_number
 from enrima_ctl.files.grid import Row
 from enrima_ctl.files.job import Job, Loaded, Place, counted

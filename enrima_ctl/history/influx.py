@@ -92,14 +92,14 @@ class Exporter:
             except Exception as error:  # This thread must outlive anything.
                 expected = isinstance(error, _OutageError | InputError)
                 self._report(str(error) if expected else repr(error))
-                self._hang_up()
+                self._close_connection()
                 last_round = self._stopping.wait(wait_s)
                 wait_s = min(2 * wait_s, RETRY_S[1])
             if last_round:
                 break
-        self._hang_up()
+        self._close_connection()
 
-    def _hang_up(self) -> None:
+    def _close_connection(self) -> None:
         """The next attempt starts afresh, and so picks up a new token or certificate."""
         if self._client is not None:
             self._client.api_client.rest_client.pool_manager.clear()
@@ -119,7 +119,7 @@ class Exporter:
         return " ".join(text.split())[:300]
 
     def _send(self, batch: Batch) -> None:
-        from enrima_ctl.history.points import lines  # The client takes 25 MB.
+        from enrima_ctl.history.influx_schema import lines  # The client takes 25 MB.
 
         all_lines = lines(batch, self._site.name)
         parts = (all_lines[n : n + BATCH_LINES] for n in range(0, len(all_lines), BATCH_LINES))

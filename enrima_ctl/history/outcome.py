@@ -23,7 +23,7 @@ _FACTORS = ("occupied", "co2_tax_eur_kg", "co2_kg_kwh", "primary_energy_factor")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DecisionOutcome:
     """The time for which one decision held, by the names of a trace's columns."""
 
     start: float
@@ -57,7 +57,7 @@ def owners(columns: dict[str, float], kind: str) -> list[str]:
     return list(dict.fromkeys(k.split(".")[1] for k in columns if k.startswith(kind + ".")))
 
 
-def outcome(step: Step, following: Step | None) -> Outcome:
+def outcome(step: Step, following: Step | None) -> DecisionOutcome:
     """A decision lasts until the next. If none came in time, it lasts to its step's end."""
     start = start_of(step)
     end = (start // step["step_s"] + 1) * step["step_s"]
@@ -87,7 +87,7 @@ def outcome(step: Step, following: Step | None) -> Outcome:
             values["too_cold_kh"] = hours * sum(cold_k for cold_k, _ in known)
             values["too_warm_kh"] = hours * sum(warm_k for _, warm_k in known)
     metered, complete = _apply_meters(step, values, sensed, hours)
-    return Outcome(start, end, values | sensed, set(sensed), metered, complete)
+    return DecisionOutcome(start, end, values | sensed, set(sensed), metered, complete)
 
 
 def _sensed(step: Step, columns: dict[str, str]) -> dict[str, float]:

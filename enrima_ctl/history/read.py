@@ -31,7 +31,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history import database, step
-from enrima_ctl.history.outcome import AMOUNTS, Outcome, outcome
+from enrima_ctl.history.outcome import AMOUNTS, DecisionOutcome, outcome
 from enrima_ctl.site import Site
 
 STRAY_S = 366 * DAY_S
@@ -119,7 +119,7 @@ def provenance(trace: Trace) -> list[str]:
 
 def _rows(steps: Iterable[step.Step]) -> Iterator[_Row]:
     known: dict[tuple[str, ...], tuple[str, ...]] = {}
-    group: list[tuple[step.Step, Outcome]] = []
+    group: list[tuple[step.Step, DecisionOutcome]] = []
 
     def row() -> _Row:
         values = _merge(group)
@@ -141,7 +141,7 @@ def _rows(steps: Iterable[step.Step]) -> Iterator[_Row]:
         yield row()
 
 
-def _merge(parts: list[tuple[step.Step, Outcome]]) -> dict[str, float]:
+def _merge(parts: list[tuple[step.Step, DecisionOutcome]]) -> dict[str, float]:
     """Join the decisions of one step: amounts add up, states are the last, the rest are means."""
     length_s = parts[-1][1].end - parts[0][1].start
     totals: dict[str, float] = defaultdict(float)

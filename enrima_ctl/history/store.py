@@ -1,4 +1,4 @@
-"""The daemon's memory. Whatever the disk does, it does not raise: the building comes first.
+"""Stores history and state in SQLite. A disk fault never raises, so that control goes on.
 
 What cannot be written waits in memory, and is written with the first record that can be.
 """

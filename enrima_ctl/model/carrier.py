@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.core import billing, signals
 from enrima_ctl.core.series import Array
 from enrima_ctl.equipment import Storage, Unit, carriers_of
 from enrima_ctl.model.program import (
@@ -19,14 +20,14 @@ class CarrierModel(Component):
     """Closes a carrier's balance. It is declared after all that flows in and out of it."""
 
     def __init__(self, program: Program, name: str):
-        self._name, self._key, self._spec = name, f"carrier.{name}.", program.site.carriers[name]
+        self._name, self._spec = name, program.site.carriers[name]
         spec, equipment = self._spec, program.site.equipment.values()
         self._purchase: Block | None = None
         self._sale: Block | None = None
         self._unserved: Block | None = None
         self._peak: Block | None = None
         self._size_kw = max(5.0, max(spec.load_kw.values) / 4)
-        program.flow(name, "load", -program.input(self._key + "load_kw"))
+        program.flow(name, "load", -program.input(signals.LOAD.of(name)))
         is_stored = any(isinstance(item, Storage) and item.carrier == name for item in equipment)
         is_made = name in program.generation
         is_unlimited = spec.price_eur_kwh is not None and spec.max_purchase_kw is None
@@ -56,45 +57,45 @@ class CarrierModel(Component):
         return block
 
     def _bill(self, program: Program, purchase_kw: ca.SX) -> None:
-        spec, bought_kwh = self._spec, purchase_kw * program.hours.symbol
-        co2_kg = program.input(self._key + "co2_kg_kwh") * bought_kwh
-        program.flow(self._name, "purchase", purchase_kw)
-        program.cost_eur += program.input(self._key + "price_eur_kwh") * bought_kwh
-        program.cost_eur += program.input("co2_tax_eur_kg") * co2_kg
-        program.co2_kg += co2_kg
-        program.primary_kwh += spec.primary_energy_factor * bought_kwh
+        spec, name = self._spec, self._name
+        program.flow(name, "purchase", purchase_kw)
+        rates = billing.purchase_rates(
+            program.input(signals.PRICE.of(name)),
+            program.input(signals.CO2_FACTOR.of(name)),
+            program.input(signals.CO2_TAX.name),
+            spec.primary_energy_factor,
+        )
+        _add_to_bill(program, rates, purchase_kw)
         if spec.demand_charge_eur_kw:
             self._peak = program.variable(self._size_kw, 2)  # Of this month, and of the next.
-            later = program.input("next_month")
+            later = program.input(signals.NEXT_MONTH.name)
             peak_kw = self._peak.symbol[0] * (1 - later) + self._peak.symbol[1] * later
             program.require_positive(f"{self._name}.peak", (peak_kw - purchase_kw) / self._size_kw)
             self._paid = program.parameter(2)
-            charge_eur = spec.demand_charge_eur_kw * ca.sum1(self._peak.symbol - self._paid.symbol)
-            program.penalty_eur += (1 - program.site.control.co2_weight) * charge_eur
+            charges_eur = billing.demand_charge_eur(
+                spec.demand_charge_eur_kw, self._peak.symbol, self._paid.symbol
+            )
+            program.penalty_eur += (1 - program.site.control.co2_weight) * ca.sum1(charges_eur)
 
     def _sell(self, program: Program, is_stored: bool) -> None:
         self._sale = program.variable(self._size_kw)
         sale_kw = self._sale.symbol
         program.flow(self._name, "sale", -sale_kw)
-        program.cost_eur -= (
-            program.input(self._key + "sale_price_eur_kwh") * sale_kw * program.hours.symbol
-        )
+        rates = billing.sale_rates(program.input(signals.SALE_PRICE.of(self._name)))
+        _add_to_bill(program, rates, sale_kw)
         if self._spec.metering == "separate" or is_stored:
             # Eq. 18. The margin leaves room inside the bound when nothing is made.
             unsold_kw = program.generation[self._name] - sale_kw + 1e-5
             program.require_positive(f"{self._name}.sale", unsold_kw / self._size_kw)
         if self._spec.metering == "single" and self._purchase:
-            flow = f"flow.{self._name}."
+            bought, sold = signals.flow(self._name, "purchase"), signals.flow(self._name, "sale")
             program.exclusive.append(
-                Exclusive(
-                    self._purchase,
-                    self._sale,
-                    lambda plan: plan[flow + "purchase"] + plan[flow + "sale"],
-                )
+                Exclusive(self._purchase, self._sale, lambda plan: plan[bought] + plan[sold])
             )
 
     def load(self, numbers: Numbers) -> None:
-        spec, name, load_kw = self._spec, self._name, numbers.outlook[self._key + "load_kw"]
+        spec, name = self._spec, self._name
+        load_kw = numbers.outlook[signals.LOAD.of(name)]
         if self._purchase:
             numbers.bound(
                 self._purchase,
@@ -116,20 +117,25 @@ class CarrierModel(Component):
             numbers.set(self._paid, free_kw)
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
-        spec, flow = self._spec, f"flow.{self._name}."
+        spec, name = self._spec, self._name
+        bought, sold = signals.flow(name, "purchase"), signals.flow(name, "sale")
         if self._purchase and self._sale and spec.metering == "single":
-            net_kw = columns[flow + "purchase"] + columns[flow + "sale"]
-            columns[flow + "purchase"], columns[flow + "sale"] = (
-                np.maximum(net_kw, 0),
-                np.minimum(net_kw, 0),
-            )
+            net_kw = columns[bought] + columns[sold]
+            columns[bought], columns[sold] = np.maximum(net_kw, 0), np.minimum(net_kw, 0)
         if spec.price_eur_kwh is not None:
-            columns[self._key + "purchase_kw"] = columns[flow + "purchase"]
+            columns[signals.PURCHASE.of(name)] = columns[bought]
         if self._sale:
-            columns[self._key + "sale_kw"] = 0.0 - columns[flow + "sale"]
+            columns[signals.SALE.of(name)] = 0.0 - columns[sold]
         if self._peak:
-            # Each step bears the charge for as much as it raises its month's peak.
-            for later, paid_kw in enumerate((numbers.start.peak_kw.get(self._name, 0.0), 0.0)):
-                in_month_kw = columns[flow + "purchase"] * (columns["next_month"] == later)
-                peaks_kw = np.maximum.accumulate(np.append(paid_kw, in_month_kw))
-                columns["cost_eur"] += spec.demand_charge_eur_kw * np.diff(peaks_kw)
+            for later, paid_kw in enumerate((numbers.start.peak_kw.get(name, 0.0), 0.0)):
+                in_month_kw = columns[bought] * (columns[signals.NEXT_MONTH.name] == later)
+                columns[signals.COST.name] += billing.demand_charge_as_incurred(
+                    spec.demand_charge_eur_kw, in_month_kw, paid_kw
+                )
+
+
+def _add_to_bill(program: Program, rates: billing.Bill, power_kw: ca.SX) -> None:
+    bill = rates.times(power_kw * program.hours.symbol)
+    program.cost_eur += bill.cost_eur
+    program.co2_kg += bill.co2_kg
+    program.primary_kwh += bill.primary_energy_kwh

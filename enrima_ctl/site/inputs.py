@@ -8,26 +8,11 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from enrima_ctl.core.signals import READINGS
 from enrima_ctl.core.table import Name, NonNegative, Positive, Table, require_order
 from enrima_ctl.core.units import Kind, find_unit, unit_choices
 from enrima_ctl.equipment import Equipment, Storage, Vehicle
 
-# Each reading's kind of unit, and what its name is followed by.
-READINGS: dict[str, tuple[Kind, str | None]] = {
-    "zone_temp": ("temperature", "zone"),
-    "outdoor_temp": ("temperature", None),
-    "supply_temp": ("temperature", None),
-    "level": ("share", "store"),
-    "plugged": ("share", "vehicle"),
-    "heat": ("power", "zone"),
-    "load": ("power", "carrier"),
-    "purchase": ("power", "carrier"),
-    "valve": ("share", "zone"),
-    "flow": ("flow", "zone"),
-    "air_flow": ("flow", "zone"),
-    "ghi": ("irradiance", None),
-    "solar": ("irradiance", None),
-}
 AWATTAR_AREAS = ("AT", "DE")
 
 PriceSource = Literal["awattar", "energy_charts", "nordpool", "tibber", "evcc", "pvpc"]
@@ -53,17 +38,18 @@ def reading_names(
 ) -> dict[str, str]:
     """Every name that a site's readings go by, with the full name that it stands for."""
     owners = {
+        "site": [""],
         "zone": zones,
         "carrier": carriers,
         "store": [name for name, item in equipment.items() if isinstance(item, Storage | Vehicle)],
         "vehicle": [name for name, item in equipment.items() if isinstance(item, Vehicle)],
     }
     names: dict[str, str] = {}
-    for reading, (_, owner) in READINGS.items():
-        full = [reading] if owner is None else [f"{reading}/{name}" for name in owners[owner]]
+    for reading in READINGS.values():
+        full = [reading.of(name) for name in owners[reading.owner]]
         names |= {name: name for name in full}
-        if owner == "zone":
-            names[reading] = full[0]
+        if reading.owner == "zone":
+            names[reading.name] = full[0]
     return names
 
 
@@ -230,7 +216,7 @@ class Inputs(Table):
                 raise ValueError(f"{key}: the site has no such reading; use {', '.join(known)}")
             if name != names[name] and names[name] in self.sensors:
                 raise ValueError(f"{key}: is the same reading as {names[name]}; remove one")
-            _check_unit(sensor.unit, READINGS[reading][0], f"{key}: unit")
+            _check_unit(sensor.unit, READINGS[reading].quantity.kind, f"{key}: unit")
         for table in ("prices", "sale_prices", "co2"):
             for name in getattr(self, table):
                 if name not in carriers:

@@ -39,11 +39,11 @@ def main():
 
     from enrima_ctl.cli.main import main
     from enrima_ctl.control.controller import Controller
-    from enrima_ctl.daemon import clock, link, service, timetable
+    from enrima_ctl.daemon import clock, mqtt_client, scheduler, service
     from enrima_ctl.feeds.inbox import Inbox
 
     time.time = lambda: real_time() + fault("clock_ahead_s")
-    apscheduler.schedulers.base.datetime = timetable.datetime = WallClock
+    apscheduler.schedulers.base.datetime = scheduler.datetime = WallClock
     real_step, real_receive = Controller.step, Inbox.receive
 
     def step(*arguments):
@@ -60,9 +60,9 @@ def main():
 
     Controller.step, Inbox.receive = step, receive
     if fault("impatient"):
-        service.OVERRUN_S, link.SILENT_S = 0.0, 1.0
+        service.OVERRUN_S, mqtt_client.SILENT_S = 0.0, 1.0
     if fault("deaf"):
-        clock.JUMP_S, timetable.StepScheduler.realign = float("inf"), lambda _: None
+        clock.JUMP_S, scheduler.StepScheduler.realign = float("inf"), lambda _: None
     return main(sys.argv[2:])
 
 

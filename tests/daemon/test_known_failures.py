@@ -30,13 +30,13 @@ class Gateway:
         site = change_site(parse_site(tomllib.loads(SITE), "the test's site"), tables)
         self.now, self.inbox, self.controller = now, Inbox(site, PREFIX), Controller(site)
 
-    def hear(self, name, payload):
+    def on_message(self, name, payload):
         text = payload if isinstance(payload, str) else json.dumps(payload)
         self.inbox.receive(f"{PREFIX}/{name}", text.encode(), now=self.now, monotonic=self.now)
 
     def step(self, zone_temp=20.0):
         if zone_temp is not None:
-            self.hear("sensor/zone_temp", zone_temp)
+            self.on_message("sensor/zone_temp", zone_temp)
         return self.controller.step(self.now, self.inbox.observation(self.now, self.now))
 
 
@@ -52,7 +52,7 @@ def test_a_short_or_long_day_shifts_neither_prices_nor_comfort(day, hours):
     offer = prices(gateway.now, [0.1 + hour / 100 for hour in range(hours)])
     assert offer[-1]["end"] == (midnight + timedelta(days=1)).timestamp()
     local = [row | {key: iso(row[key], VIENNA) for key in ("start", "end")} for row in offer]
-    gateway.hear("price/heat", local)
+    gateway.on_message("price/heat", local)
     plan = gateway.step().plan
     assert set(np.diff(plan.edges)) == {HOUR_S}
     assert plan[PRICE][:hours] == pytest.approx([row["value"] for row in offer])
@@ -62,7 +62,7 @@ def test_a_short_or_long_day_shifts_neither_prices_nor_comfort(day, hours):
 
 def test_a_missing_price_is_estimated_and_said_to_be():
     gateway = Gateway()
-    gateway.hear("price/heat", prices(NOON, [0.1, 0.1, None, 0.1, 0.1, 0.1]))
+    gateway.on_message("price/heat", prices(NOON, [0.1, 0.1, None, 0.1, 0.1, 0.1]))
     decision = gateway.step()
     assert decision.plan[PRICE] == pytest.approx(0.1)
     assert decision.plan["carrier.heat.price_estimated"][[1, 2, 3, 6]].tolist() == [0, 1, 0, 1]
@@ -82,7 +82,7 @@ def test_quarter_hour_prices_meet_the_step_and_the_bill(step_minutes, billing_mi
         {"start": NOON + 900 * n, "end": NOON + 900 * (n + 1), "value": 0.1 * (1 + n % 4)}
         for n in range(8)
     ]
-    gateway.hear("price/heat", quarters)
+    gateway.on_message("price/heat", quarters)
     assert gateway.step().plan[PRICE][: len(expected)] == pytest.approx(expected)
 
 
@@ -92,8 +92,8 @@ def test_panels_are_curtailed_while_a_sale_costs_money():
         equipment={"pv": {"kind": "solar", "capacity_kw": 30}},
     )
     sun = [row | {"outdoor_temp_c": 5, "solar_w_m2": 600} for row in prices(NOON, [5] * 2)]
-    gateway.hear("weather", [{k: v for k, v in row.items() if k != "value"} for row in sun])
-    gateway.hear("sale_price/electricity", prices(NOON, [-0.05, 0.05]))
+    gateway.on_message("weather", [{k: v for k, v in row.items() if k != "value"} for row in sun])
+    gateway.on_message("sale_price/electricity", prices(NOON, [-0.05, 0.05]))
     decision = gateway.step()
     assert decision.setpoints.equipment_kw["pv"] == pytest.approx(2, abs=0.05)
     assert decision.setpoints.sale_kw["electricity"] == pytest.approx(0, abs=0.05)
@@ -102,7 +102,7 @@ def test_panels_are_curtailed_while_a_sale_costs_money():
 
 def test_a_sensor_that_says_unavailable_is_counted_and_control_goes_on():
     gateway = Gateway()
-    gateway.hear("sensor/zone_temp", 20.0)
+    gateway.on_message("sensor/zone_temp", 20.0)
     assert gateway.step("unavailable").mode == "optimal"
     assert gateway.inbox.health(NOON, NOON)["dropped"] == {"zone_temp/main": 1}
 
@@ -111,7 +111,7 @@ def test_a_quiet_sensor_is_believed_for_its_maximum_age_by_the_payload_s_time():
     modes = {}
     for age_minutes in (0, 80):
         gateway = Gateway()
-        gateway.hear("sensor/zone_temp", {"value": 20, "time": NOON - 60 * age_minutes})
+        gateway.on_message("sensor/zone_temp", {"value": 20, "time": NOON - 60 * age_minutes})
         modes[age_minutes] = []
         for _ in range(4):
             modes[age_minutes].append(gateway.step(None).mode)
@@ -127,7 +127,7 @@ def test_a_frozen_building_with_an_empty_store_still_gets_a_plan():
         zones={"main": {"radiator": {"nominal_kw": 3}}},
         equipment={"tank": tank | {"max_charge_kw": 2, "max_discharge_kw": 2}},
     )
-    gateway.hear("sensor/level/tank", 0.0)
+    gateway.on_message("sensor/level/tank", 0.0)
     decision = gateway.step(2.0)
     assert decision.mode == "optimal" and decision.setpoints.zones["main"].zone_temp_c >= 19
     assert decision.plan["zone.main.heat_kw"][0] > 3 and decision.plan["too_cold_kh"][0] > 0

@@ -17,31 +17,31 @@ VIENNA = ZoneInfo("Europe/Vienna")
 
 
 class Frozen:
-    """A timetable whose clock moves only when told."""
+    """A scheduler whose clock moves only when told."""
 
     def __init__(self, start, step_s):
         self._freeze = freeze_time(start.astimezone(UTC), ignore=["_pytest", "queue"])
         self._fired = SimpleQueue()
-        self.timetable = StepScheduler(step_s, lambda cause: self._fired.put((time.time(), cause)))
+        self.scheduler = StepScheduler(step_s, lambda cause: self._fired.put((time.time(), cause)))
 
     def __enter__(self):
         self.clock = self._freeze.start()
-        self.timetable.start()
+        self.scheduler.start()
         return self
 
     def __exit__(self, *_):
-        self.timetable.stop()
+        self.scheduler.stop()
         self._freeze.stop()
 
     def fire(self, after_s):
         """Move on, and give the instant and cause of the one call that follows."""
         assert self.quiet(0)
         self.clock.tick(after_s)
-        self.timetable.wake()
+        self.scheduler.wake()
         return self._fired.get(timeout=60)
 
     def quiet(self, wait_s=0.2):
-        self.timetable.wake()
+        self.scheduler.wake()
         try:
             return not self._fired.get(timeout=wait_s)
         except Empty:
@@ -85,7 +85,7 @@ def test_a_jump_from_1970_fires_once():
 def test_after_a_jump_back_the_next_boundary_is_the_new_clock_s():
     with Frozen(datetime(2025, 1, 1, 12, 30, tzinfo=UTC), 3600) as frozen:
         frozen.clock.move_to(datetime(2024, 1, 1, 3, 30, tzinfo=UTC))
-        frozen.timetable.realign()
+        frozen.scheduler.realign()
         assert frozen.fire(1800)[0] == datetime(2024, 1, 1, 4, tzinfo=UTC).timestamp()
 
 
@@ -93,9 +93,9 @@ def test_news_is_gathered_and_a_flood_of_it_is_spaced_out():
     with Frozen(datetime(2025, 1, 1, 12, tzinfo=UTC), 3600) as frozen:
         for _ in range(10):
             for cause in ("today", "tomorrow"):
-                frozen.timetable.soon(cause)
+                frozen.scheduler.soon(cause)
             assert frozen.fire(1)[1] == "today"
-        frozen.timetable.soon("again")
+        frozen.scheduler.soon("again")
         frozen.clock.tick(30)
         assert frozen.quiet()
         assert frozen.fire(30)[1] == "again"

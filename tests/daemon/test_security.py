@@ -8,7 +8,7 @@ import pytest
 from daemon.rig import PREFIX, enrima
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.daemon.endpoint import Endpoint
-from enrima_ctl.daemon.link import Link
+from enrima_ctl.daemon.mqtt_client import MqttClient
 from enrima_ctl.site.mqtt import Mqtt
 from servers import Mosquitto, program
 
@@ -81,7 +81,7 @@ def test_a_connection_that_cannot_be_trusted_says_why(
     right = {"ca_file": "ca.crt", "cert_file": "client.crt", "key_file": "client.key"}
     with tls_broker(tmp_path, pem, served) as broker:
         endpoint = Endpoint.of(Mqtt(**right | {"username": "ann"} | changes), broker.url, pem)
-        link = Link(endpoint, "test", ["a"])
+        link = MqttClient(endpoint, "test", ["a"])
         failure = link.open(60)
         link.stop()
     assert words in failure and "horse" not in failure

@@ -9,7 +9,7 @@ from daemon.rig import SITE
 from enrima_ctl.cli import status as command
 from enrima_ctl.cli.main import main
 from enrima_ctl.core.series import iso
-from enrima_ctl.daemon.enquiry import judge
+from enrima_ctl.daemon.status_query import assess_status
 from servers import Mosquitto
 
 
@@ -38,7 +38,7 @@ def well(now, site="hall", **changes):
     ],
 )
 def test_what_is_not_well(status, state, words):
-    verdict = judge(json.dumps(status).encode(), "hall", 1e9)
+    verdict = assess_status(json.dumps(status).encode(), "hall", 1e9)
     assert (verdict["ok"], verdict["state"]) == (False, state)
     assert words in verdict["problems"][0]
 

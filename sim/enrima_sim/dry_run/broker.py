@@ -23,7 +23,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.daemon.endpoint import Endpoint
-from enrima_ctl.daemon.link import MAX_PACKET_BYTES, Link, Message
+from enrima_ctl.daemon.mqtt_client import MAX_PACKET_BYTES, Message, MqttClient
 from enrima_ctl.daemon.service import OVERRUN_S
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.site import Site
@@ -47,7 +47,7 @@ class BrokerPolicy:
         self.process: subprocess.Popen[bytes] | None = None
         self._heard: SimpleQueue[tuple[str, bytes]] = SimpleQueue()
         self._topics = [f"{setup.prefix}/{name}" for name in RETAINED]
-        self._link = Link(
+        self._client = MqttClient(
             setup.endpoint,
             f"{setup.client_id}-building",
             self._topics,
@@ -61,10 +61,10 @@ class BrokerPolicy:
 
     def start(self, start_s: float) -> None:
         """Connect, start the daemon, and wait until it listens."""
-        if failure := self._link.open():
+        if failure := self._client.open():
             raise InputError(failure)
         # Something to publish, so that a broker which forbids these topics says so now.
-        self._link.publish(Message(self._topics[0], "", retain=True))
+        self._client.publish(Message(self._topics[0], "", retain=True))
         # In a session of its own, Ctrl-C does not end it before it has tidied up.
         command = [sys.executable, "-P", "-m", "enrima_sim.dry_run.broker_daemon"]
         self.process = subprocess.Popen(
@@ -89,15 +89,15 @@ class BrokerPolicy:
                 self.process.wait()
             if self.process.returncode:
                 for topic in self._topics:
-                    self._link.publish(Message(topic, "", retain=True))
-        self._link.stop()
+                    self._client.publish(Message(topic, "", retain=True))
+        self._client.stop()
 
     def __call__(self, now: float, observation: Observation) -> Decision:
         site, prefix = self.setup.site, self.setup.prefix
         messages = input_messages(site, prefix, now, observation)
         tick = json.dumps({"time": now, "messages": len(messages)})
         for message in [*messages, Message(f"{prefix}/clock", tick)]:
-            self._link.publish(message)
+            self._client.publish(message)
         issued_at = iso(now, site.location.zone)
         deadline = time.monotonic() + START_S + site.control.solve_limit_s + OVERRUN_S
         replies: dict[str, Any] = {}
@@ -111,9 +111,9 @@ class BrokerPolicy:
         assert self.process is not None
         where = f"{DRY_RUN_ROOT}/# on {self.setup.endpoint.address}"
         while time.monotonic() < deadline:
-            if self._link.failure:
-                raise InputError(self._link.failure)
-            if self._link.refused:
+            if self._client.failure:
+                raise InputError(self._client.failure)
+            if self._client.refused:
                 raise InputError(f"the broker refuses {where}; let this login read and write it")
             if self.process.poll() is not None:
                 raise InputError(f"the daemon ended with code {self.process.returncode}")

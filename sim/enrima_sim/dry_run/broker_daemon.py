@@ -16,12 +16,12 @@ from dataclasses import replace
 from typing import Any
 
 from enrima_ctl.daemon.clock import Clock
-from enrima_ctl.daemon.intake import Intake
-from enrima_ctl.daemon.link import Message
-from enrima_ctl.daemon.outlet import Outlet
+from enrima_ctl.daemon.mqtt_client import Message
+from enrima_ctl.daemon.publisher import Publisher
 from enrima_ctl.daemon.service import Daemon
 from enrima_ctl.daemon.setup import Setup
-from enrima_ctl.daemon.systemd import Signals, exit_now, log_to_stderr
+from enrima_ctl.daemon.subscriber import Subscriber
+from enrima_ctl.daemon.systemd import ProcessSignals, exit_now, log_to_stderr
 from enrima_ctl.site.mqtt import DRY_RUN_ROOT
 
 RETAINED = ("setpoints", "plan", "status")
@@ -47,7 +47,7 @@ class SimulatedClock(Clock):
         return 0.0
 
 
-class _BatchIntake(Intake):
+class _BatchIntake(Subscriber):
     """Holds inputs back until their batch is whole, and then sets the clock."""
 
     clock: SimulatedClock
@@ -64,7 +64,7 @@ class _BatchIntake(Intake):
     def will(self) -> Message:
         return replace(super().will(), retain=False)
 
-    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == f"{self.setup.prefix}/clock":
             self._tick = json.loads(payload)
         else:
@@ -72,15 +72,15 @@ class _BatchIntake(Intake):
         if self._tick and len(self._batch) >= self._tick["messages"]:
             self.clock.instant_s = self._tick["time"]
             for message in self._batch:
-                self.file(*message)
+                self.store_input(*message)
             self._batch, self._tick = [], None
             self.on_batch()
 
 
-class _TidyOutlet(Outlet):
+class _TidyOutlet(Publisher):
     """Leaves nothing on the broker."""
 
-    def farewell(self) -> None:
+    def publish_offline(self) -> None:
         self.withdraw([f"{self.prefix}/{name}" for name in RETAINED], but=())
 
 
@@ -93,8 +93,8 @@ class SimulatedDaemon(Daemon):
         if not setup.prefix.startswith(f"{DRY_RUN_ROOT}/"):
             raise ValueError(f"a simulated clock is only for topics under {DRY_RUN_ROOT}/")
         super().__init__(setup, SimulatedClock(start_s))
-        assert isinstance(self.intake, _BatchIntake)
-        self.intake.on_batch = lambda: Daemon.due(self, "the simulated clock")
+        assert isinstance(self.subscriber, _BatchIntake)
+        self.subscriber.on_batch = lambda: Daemon.due(self, "the simulated clock")
 
     def due(self, cause: str) -> None:
         """The real clock has no say."""
@@ -102,7 +102,7 @@ class SimulatedDaemon(Daemon):
 
 def main() -> None:
     """Run until standard input closes."""
-    signals = Signals()
+    signals = ProcessSignals()
     log_to_stderr(logging.ERROR)
     setup, start_s = pickle.load(sys.stdin.buffer)
 

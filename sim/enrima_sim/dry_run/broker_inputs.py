@@ -4,9 +4,9 @@ import json
 import re
 
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core.quantities import WEATHER
 from enrima_ctl.core.series import DAY_S, HOUR_S
-from enrima_ctl.daemon.link import Message
-from enrima_ctl.feeds.quantities import WEATHER
+from enrima_ctl.daemon.mqtt_client import Message
 from enrima_ctl.site import Site
 
 _TOPICS = {"price": "price", "spot": "spot_price", "sale_price": "sale_price", "co2": "co2"}

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from enrima_ctl.core.series import DAY_S, HOUR_S
-from enrima_ctl.feeds.clock import day_span, wall_and_offset
 from enrima_ctl.feeds.payload import PayloadError, holders, shown
+from enrima_ctl.feeds.timestamps import day_span, wall_and_offset
 
 
 class Rows(NamedTuple):

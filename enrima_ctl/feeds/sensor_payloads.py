@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.text import decode
 from enrima_ctl.core.units import UNITS, Kind, find_unit
-from enrima_ctl.feeds.clock import json_time, offset_s
 from enrima_ctl.feeds.payload import (
     PayloadError,
     check_size,
@@ -19,6 +18,7 @@ from enrima_ctl.feeds.payload import (
     parse_json,
     shown,
 )
+from enrima_ctl.feeds.timestamps import json_time, offset_s
 from enrima_ctl.site.inputs import Sensor, split_path
 
 MAX_SENSOR_BYTES = 64_000

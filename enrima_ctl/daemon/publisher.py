@@ -5,7 +5,7 @@ from typing import Any
 
 from enrima_ctl.control.types import Decision
 from enrima_ctl.daemon.clock import Clock
-from enrima_ctl.daemon.link import Link, Message
+from enrima_ctl.daemon.mqtt_client import Message, MqttClient
 from enrima_ctl.daemon.payloads import bare_setpoints, plan_document, to_text
 from enrima_ctl.site import Site
 
@@ -21,11 +21,13 @@ def offline(site: Site, prefix: str, why: str) -> Message:
     return Message(f"{prefix}/status", to_text(status), retain=True)
 
 
-class Outlet:
+class Publisher:
     """Publishes under a prefix. In shadow mode it holds back the setpoints."""
 
-    def __init__(self, site: Site, prefix: str, link: Link, clock: Clock, shadow: bool) -> None:
-        self._site, self.prefix, self._link = site, prefix, link
+    def __init__(
+        self, site: Site, prefix: str, client: MqttClient, clock: Clock, shadow: bool
+    ) -> None:
+        self._site, self.prefix, self._client = site, prefix, client
         self._clock, self._shadow = clock, shadow
 
     def decision(self, decision: Decision) -> None:
@@ -33,39 +35,39 @@ class Outlet:
         if left_s := self._left_s(decision):
             if not self._shadow:
                 payload = to_text(decision.to_json(self._site.location.zone))
-                self._link.publish(Message(f"{self.prefix}/setpoints", payload, True, left_s))
+                self._client.publish(Message(f"{self.prefix}/setpoints", payload, True, left_s))
             self.bare_numbers(decision)
             payload = to_text(plan_document(self._site, decision))
-            self._link.publish(Message(f"{self.prefix}/plan", payload, True))
+            self._client.publish(Message(f"{self.prefix}/plan", payload, True))
 
     def bare_numbers(self, decision: Decision) -> None:
         """Publish the setpoints one by one. They carry no date, so they are never retained."""
         if not self._shadow and (left_s := self._left_s(decision)):
             for name, number in bare_setpoints(self._site, decision):
                 topic = f"{self.prefix}/setpoint/{name}"
-                self._link.publish(Message(topic, number, expiry_s=left_s))
+                self._client.publish(Message(topic, number, expiry_s=left_s))
 
     def status(self, status: dict[str, Any]) -> None:
         """Publish the daemon's health."""
-        self._link.publish(Message(f"{self.prefix}/status", to_text(status), retain=True))
+        self._client.publish(Message(f"{self.prefix}/status", to_text(status), retain=True))
 
     def announce(self, configs: dict[str, dict[str, Any]]) -> bool:
         """Announce Home Assistant's entities, and say whether a broker was there to hear it."""
         for topic, config in configs.items():
-            self._link.publish(Message(topic, to_text(config), retain=True))
-        return self._link.ready.is_set()
+            self._client.publish(Message(topic, to_text(config), retain=True))
+        return self._client.ready.is_set()
 
     def withdraw(self, topics: list[str], but: Container[str]) -> None:
         """Withdraw entities that were announced before."""
         for topic in topics:
             if topic not in but:
-                self._link.publish(Message(topic, "", retain=True))
+                self._client.publish(Message(topic, "", retain=True))
 
-    def farewell(self) -> None:
+    def publish_offline(self) -> None:
         """Say that the daemon has stopped, and leave no setpoint that would outlive its date."""
-        if not self._shadow and not self._link.can_expire:
-            self._link.publish(Message(f"{self.prefix}/setpoints", "", retain=True))
-        self._link.publish(offline(self._site, self.prefix, "The daemon was stopped."))
+        if not self._shadow and not self._client.can_expire:
+            self._client.publish(Message(f"{self.prefix}/setpoints", "", retain=True))
+        self._client.publish(offline(self._site, self.prefix, "The daemon was stopped."))
 
     def _left_s(self, decision: Decision) -> int:
         """Whole seconds of validity left. One issued in the future dates from a wrong clock."""

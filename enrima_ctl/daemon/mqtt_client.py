@@ -43,8 +43,8 @@ class Message:
     """After this long, the broker must neither keep nor deliver it."""
 
 
-class Link:
-    """Subscribes, delivers and publishes. Both callbacks run in the link's thread."""
+class MqttClient:
+    """Subscribes, delivers and publishes. Both callbacks run in the client's thread."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class Link:
         self._stopping = threading.Event()
         self._stop_by = float("inf")
         self._beat = time.monotonic()
-        self._thread = threading.Thread(target=self._keep_up, name="mqtt", daemon=True)
+        self._thread = threading.Thread(target=self._reconnect_forever, name="mqtt", daemon=True)
 
     @property
     def alive(self) -> bool:
@@ -124,14 +124,14 @@ class Link:
             self._unanswered[sent.mid] = message.topic
             return not sent.rc
 
-    def _keep_up(self) -> None:
+    def _reconnect_forever(self) -> None:
         retry_s = 0.25
         while not self._stopping.is_set():
             began = time.monotonic()
             try:
-                failure = self._converse(_V5)
+                failure = self._run_session(_V5)
                 if self._answer in (None, "Unsupported protocol version"):
-                    failure = self._converse(_V311)
+                    failure = self._run_session(_V311)
             except ssl.SSLCertVerificationError as error:
                 failure = f"its certificate is not trusted ({error.verify_message.rstrip('.')})"
             except (OSError, InputError) as error:
@@ -147,7 +147,7 @@ class Link:
             retry_s = 0.5 if lasted else min(2 * retry_s, MAX_RETRY_S)
             self._stopping.wait(retry_s)
 
-    def _converse(self, protocol: MQTTProtocolVersion) -> str:
+    def _run_session(self, protocol: MQTTProtocolVersion) -> str:
         """Hold one connection for as long as it lasts, and return why it ended."""
         self._beat, self._answer = time.monotonic(), None
         client = self._new_client(protocol)
@@ -196,7 +196,7 @@ class Link:
             client.will_set(self._will.topic, self._will.payload, 1, self._will.retain)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_message, client.on_publish = self._received, self._published
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = _disable_nagle
         # With this set, paho leaves all writing to the thread that runs its loop.
         client.on_socket_register_write = lambda *_: None
         return client
@@ -240,5 +240,5 @@ def _properties(packet: int, **values: int) -> Properties:
     return properties
 
 
-def _send_at_once(client: Client, _: Any, channel: Any) -> None:
+def _disable_nagle(client: Client, _: Any, channel: Any) -> None:
     channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

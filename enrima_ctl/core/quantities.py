@@ -1,5 +1,6 @@
 """The series that feeds and files can give: their units, and the values that can be true."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from enrima_ctl.core.series import Array, Series
 from enrima_ctl.core.units import Kind
-from enrima_ctl.site import Site
 
 
 class Quantity(NamedTuple):
@@ -30,20 +30,14 @@ GAIN = Quantity("irradiance", "_w_m2", 0, 1000)
 SHARE = Quantity("share", "", 0, 1)
 WATER_FLOW = Quantity("flow", "_m3_s", 0, 1)
 AIR_FLOW = Quantity("flow", "_m3_s", 0, 500)
+# The size of the site bounds it: see ``feeds.sensors.power_range``.
+POWER = Quantity("power", "_kw", -math.inf, math.inf)
 
 WEATHER = {"outdoor_temp_c": OUTDOOR, "ghi_w_m2": SUN, "solar_w_m2": SUN}
 PRICE_KEY = re.compile(r"(price|spot|sale_price)_.+_eur_kwh|co2_.+_kg_kwh|load_.+_kw")
 
 # No market has stayed above this for a day, and a list in cents hardly ever stays below it.
 MAX_TYPICAL_EUR_KWH = 2.0
-
-
-def power(site: Site) -> Quantity:
-    """Heat and loads, which the size of the site bounds."""
-    area_m2 = sum(zone.floor_area_m2 for zone in site.zones.values())
-    loads_kw = [max(carrier.load_kw.values) for carrier in site.carriers.values()]
-    most_kw = max(500.0, 2 * area_m2, *(10 * load_kw for load_kw in loads_kw))
-    return Quantity("power", "_kw", -most_kw, most_kw)
 
 
 def outside(values: Array, quantity: Quantity) -> Array:

@@ -1,4 +1,4 @@
-"""Asking after a daemon from outside, by reading its retained status."""
+"""Reads and assesses the retained status of a daemon, for ``enrima status``."""
 
 import secrets
 import threading
@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.daemon.endpoint import Endpoint
 from enrima_ctl.daemon.health import HEARTBEAT_S
-from enrima_ctl.daemon.link import Link
+from enrima_ctl.daemon.mqtt_client import MqttClient
 from enrima_ctl.feeds.payload import parse_json
 
 WAIT_S = 2.0
@@ -38,33 +38,33 @@ class _Status(BaseModel):
     dropped: dict[str, int] = {}
 
 
-def ask(endpoint: Endpoint, prefix: str, name: str) -> dict[str, Any]:
+def query_status(endpoint: Endpoint, prefix: str, name: str) -> dict[str, Any]:
     """The status under a prefix, which may hold a wildcard, or why there is none to trust."""
     heard: dict[str, bytes] = {}
     arrived = threading.Event()
 
-    def hear(topic: str, payload: bytes, retained: bool) -> None:
+    def on_message(topic: str, payload: bytes, retained: bool) -> None:
         heard[topic] = payload
         arrived.set()
 
     topic = f"{prefix}/status"
-    link = Link(endpoint, f"enrima-status-{secrets.token_hex(4)}", [topic], hear)
-    failure = link.open(timeout_s=10.0)
+    client = MqttClient(endpoint, f"enrima-status-{secrets.token_hex(4)}", [topic], on_message)
+    failure = client.open(timeout_s=10.0)
     if not failure and arrived.wait(WAIT_S) and "+" in prefix:
         time.sleep(0.2)  # For any other site.
-    link.stop()
+    client.stop()
     if len(heard) > 1:
         sites = ", ".join(sorted(topic.split("/")[1] for topic in heard))
         raise InputError(f"the broker knows several sites ({sites}); give the site file of one")
     if heard:
-        return judge(heard.popitem()[1], name, time.time())
+        return assess_status(heard.popitem()[1], name, time.time())
     nothing = (
         f"No daemon has reported on {topic} at {endpoint.address}, or this login cannot read it."
     )
     return _unknown(name, failure or nothing)
 
 
-def judge(payload: bytes, name: str, now: float) -> dict[str, Any]:
+def assess_status(payload: bytes, name: str, now: float) -> dict[str, Any]:
     """A status, checked against the clock: a broker that crashed never sent the last will."""
     try:
         status: dict[str, Any] = parse_json(payload)

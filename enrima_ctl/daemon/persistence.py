@@ -1,4 +1,4 @@
-"""The daemon's memory. Whatever is wrong with it, control goes on."""
+"""The state of the daemon and its history on disk. A storage fault never stops control."""
 
 import logging
 from collections.abc import Callable
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _DOCUMENTS = ("controller", "inbox", "commands", "discovery")
 
 
-class Archive:
+class Persistence:
     """The store and its export, with the state also in memory for when the disk fails."""
 
     def __init__(
@@ -27,11 +27,11 @@ class Archive:
         self._problem: str | None = None
         self._exporter.start()
 
-    def restore(self, name: str, take_up: Callable[[Any], object]) -> None:
+    def restore(self, name: str, load: Callable[[Any], object]) -> None:
         """Hand a document to its owner. One that it cannot use is set aside."""
         if (document := self.documents[name]) is not None:
             try:
-                take_up(document)
+                load(document)
             except Exception as error:
                 log.warning("The stored %s cannot be used (%s).", name, type(error).__name__)
                 self.set_aside(name, document)

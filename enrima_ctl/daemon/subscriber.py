@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from enrima_ctl.daemon.clock import Clock, TokenBucket
-from enrima_ctl.daemon.link import Link, Message
-from enrima_ctl.daemon.outlet import offline
+from enrima_ctl.daemon.mqtt_client import Message, MqttClient
+from enrima_ctl.daemon.publisher import offline
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.feeds.inbox import Inbox
 from enrima_ctl.feeds.polling import Poller
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 COMMANDS_A_MINUTE = 30
 
 
-class Intake:
+class Subscriber:
     """Sorts messages into the inbox. The callbacks run in other threads, and must be quick."""
 
     def __init__(
@@ -33,10 +33,15 @@ class Intake:
         self._on_prices, self._on_command = on_prices, on_command
         self._command_topic = f"{setup.prefix}/command"
         self._commands = TokenBucket(COMMANDS_A_MINUTE, 60 / COMMANDS_A_MINUTE)
-        self._complaints = TokenBucket(burst=20, every_s=600.0)
+        self._warnings = TokenBucket(burst=20, every_s=600.0)
         self._poller = Poller(setup.site, self.inbox, on_prices)
-        self.link = Link(
-            setup.endpoint, setup.client_id, self.topics(), self.hear, on_connection, self.will()
+        self.client = MqttClient(
+            setup.endpoint,
+            setup.client_id,
+            self.topics(),
+            self.on_message,
+            on_connection,
+            self.will(),
         )
 
     def topics(self) -> Sequence[str]:
@@ -49,22 +54,22 @@ class Intake:
 
     def start(self) -> None:
         """Begin to listen."""
-        self.link.start()
+        self.client.start()
         self._poller.start()
 
     def stop(self) -> None:
         """Stop listening."""
-        self.link.stop()
+        self.client.stop()
         self._poller.stop()
 
-    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         """Take one message."""
         if topic == self._command_topic:
-            self._hear_command(payload, retained)
+            self._on_command_message(payload, retained)
         else:
-            self.file(topic, payload, retained)
+            self.store_input(topic, payload, retained)
 
-    def file(self, topic: str, payload: bytes, retained: bool = False) -> None:
+    def store_input(self, topic: str, payload: bytes, retained: bool = False) -> None:
         """Put a message into the inbox."""
         now, monotonic = self.clock.now(), self.clock.monotonic()
         receipt = self.inbox.receive(
@@ -72,10 +77,10 @@ class Intake:
         )
         if receipt.new_prices:
             self._on_prices()
-        if receipt.rejected and self._complaints.take(time.monotonic()):
+        if receipt.rejected and self._warnings.take(time.monotonic()):
             log.warning("Dropped a message on %.200s: %.300s", topic, receipt.rejected)
 
-    def _hear_command(self, payload: bytes, retained: bool) -> None:
+    def _on_command_message(self, payload: bytes, retained: bool) -> None:
         if not payload:
             return  # Someone clears a retained command.
         if retained:
@@ -84,5 +89,5 @@ class Intake:
             self._on_command(payload)
         else:
             self.dropped_commands += 1
-            if self._complaints.take(time.monotonic()):
+            if self._warnings.take(time.monotonic()):
                 log.warning("Dropped a command: the limit is %d a minute.", COMMANDS_A_MINUTE)

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from daemon.rig import PREFIX, SITE
 from enrima_ctl.control.fallback import schedule_decision
 from enrima_ctl.daemon.endpoint import Endpoint
-from enrima_ctl.daemon.link import Link, Message
-from enrima_ctl.daemon.outlet import Outlet
+from enrima_ctl.daemon.mqtt_client import Message, MqttClient
 from enrima_ctl.daemon.payloads import to_text
+from enrima_ctl.daemon.publisher import Publisher
 from enrima_ctl.site.load import parse_site
 from enrima_ctl.site.mqtt import Address, Mqtt
 from enrima_sim.dry_run.broker import embedded_broker
@@ -27,13 +27,13 @@ DECISION = schedule_decision(HALL, 1736935200.0, "a test")
 
 
 @contextmanager
-def outlet_at(url, now):
-    link = Link(Endpoint.of(Mqtt(), url, Path()), "daemon", ["none"])
+def publisher_at(url, now):
+    client = MqttClient(Endpoint.of(Mqtt(), url, Path()), "daemon", ["none"])
     try:
-        assert link.open(60) is None
-        yield Outlet(HALL, PREFIX, link, SimulatedClock(now), shadow=False), link
+        assert client.open(60) is None
+        yield Publisher(HALL, PREFIX, client, SimulatedClock(now), shadow=False), client
     finally:
-        link.stop(60)
+        client.stop(60)
 
 
 @pytest.mark.parametrize(
@@ -41,18 +41,18 @@ def outlet_at(url, now):
 )
 def test_a_decision_of_another_time_is_held_back(broker, join, now):
     building = join(broker)
-    with outlet_at(broker.url, now) as (outlet, _):
-        outlet.decision(DECISION)
-        outlet.bare_numbers(DECISION)
-        outlet.status({"last": True})
+    with publisher_at(broker.url, now) as (publisher, _):
+        publisher.decision(DECISION)
+        publisher.bare_numbers(DECISION)
+        publisher.status({"last": True})
     building.wait("status")
     assert [message.topic for message in building.heard] == [f"{PREFIX}/status"]
 
 
 def test_the_broker_forgets_retained_setpoints_when_they_expire(broker, join):
     building = join(broker)
-    with outlet_at(broker.url, DECISION.valid_until - 2) as (outlet, _):
-        outlet.decision(DECISION)
+    with publisher_at(broker.url, DECISION.valid_until - 2) as (publisher, _):
+        publisher.decision(DECISION)
     building.wait("setpoints")
     time.sleep(2.1)
     assert join(broker).retained().keys() == {f"{PREFIX}/plan"}
@@ -61,24 +61,24 @@ def test_the_broker_forgets_retained_setpoints_when_they_expire(broker, join):
 def test_on_mqtt_3_a_stop_clears_the_setpoints_since_they_cannot_expire(join):
     with embedded_broker() as url:
         building = join(Address.parse(url))
-        with outlet_at(url, DECISION.issued_at) as (outlet, link):
-            assert not link.can_expire
-            outlet.decision(DECISION)
+        with publisher_at(url, DECISION.issued_at) as (publisher, client):
+            assert not client.can_expire
+            publisher.decision(DECISION)
             building.wait("setpoints")
-            outlet.farewell()
+            publisher.publish_offline()
         building.wait("status", state="offline")
         wait_for(lambda: any(not message.payload for message in building.heard), "the clearing")
         assert f"{PREFIX}/setpoints" not in join(Address.parse(url)).retained()
 
 
 def test_nothing_is_saved_up_while_the_broker_is_away(broker, join):
-    with outlet_at(broker.url, DECISION.issued_at) as (outlet, link):
+    with publisher_at(broker.url, DECISION.issued_at) as (publisher, client):
         broker.kill()
-        wait_for(lambda: link.failure, "the loss to be noticed")
-        outlet.decision(DECISION)
+        wait_for(lambda: client.failure, "the loss to be noticed")
+        publisher.decision(DECISION)
         broker.start()
-        assert link.ready.wait(60)
-        assert link.publish(Message("other", "\ud800", retain=True)), "broken text does no harm"
+        assert client.ready.wait(60)
+        assert client.publish(Message("other", "\ud800", retain=True)), "broken text does no harm"
     assert join(broker).retained() == {"other": b"?"}
 
 
