@@ -12,6 +12,7 @@ A kind of equipment declares its own with ``column``, ``reading`` and ``order`` 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, TypeVar
 
 from enrima_ctl.core import quantities
@@ -136,6 +137,7 @@ def flow(carrier: str, owner: str) -> str:
     return f"flow.{carrier}.{owner}"
 
 
+@lru_cache(maxsize=4096)
 def split(name: str) -> tuple[str, str, str]:
     """A column's kind of owner, its owner's name, and its quantity."""
     parts = name.split(".", 2)

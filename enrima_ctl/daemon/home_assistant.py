@@ -3,6 +3,7 @@
 import hashlib
 from typing import Any
 
+from enrima_ctl.core import signals
 from enrima_ctl.site import Site
 
 
@@ -32,7 +33,7 @@ def discovery(site: Site, prefix: str, version: str) -> dict[str, dict[str, Any]
             "value_template": "{{ 'OFF' if value_json.ok else 'ON' }}",
         },
     }
-    celsius = {"device_class": "temperature", "unit_of_measurement": "°C"}
+    celsius = {"device_class": "temperature", "unit_of_measurement": signals.HEATING_SETPOINT.unit}
     command = {"command_topic": f"{prefix}/command"}
     for zone in site.zones:
         setpoint = f"value_json.zone_setpoints_c['{zone}']"

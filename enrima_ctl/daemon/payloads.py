@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.control.types import Decision
+from enrima_ctl.core import signals
 from enrima_ctl.core.series import iso
 from enrima_ctl.site import Site
 
@@ -35,12 +36,10 @@ def bare_setpoints(site: Site, decision: Decision) -> Iterator[tuple[str, str]]:
     ``valid_until`` comes last, so that a BMS which waits for it has the whole set.
     """
     setpoints = decision.setpoints
-    numbers = dict(vars(setpoints.zones[site.first_zone]))
-    numbers["supply_water_temp_c"] = setpoints.supply_water_temp_c
-    for zone, values in setpoints.zones.items():
-        numbers |= {f"{name}/{zone}": value for name, value in vars(values).items()}
-    for group in ("equipment_kw", "purchase_kw", "sale_kw"):
-        numbers |= {f"{group}/{name}": kw for name, kw in getattr(setpoints, group).items()}
+    values = list(signals.ordered_values(setpoints))
+    # The first zone's also go out without its name.
+    numbers = {o.key: v for o, name, v in values if (o.table, name) == ("zones", site.first_zone)}
+    numbers |= {order.topic(name): value for order, name, value in values}
     for name, value in numbers.items():
         yield name, np.format_float_positional(tidy(float(value)), trim="0")
     # JSON can leave a machine out, to hand it back to its own controls. A number has to say so.
@@ -57,7 +56,7 @@ def plan_document(site: Site, decision: Decision) -> dict[str, Any]:
     if plan is None:
         return head | {"totals": {}, "steps": [], "columns": {}}
     times = [iso(edge, zone) for edge in plan.edges.tolist()]
-    temps_c = plan[f"zone.{site.first_zone}.temp_c"].tolist()
+    temps_c = plan[signals.ZONE_TEMP.of(site.first_zone)].tolist()
     steps = [
         {"start": start, "end": end, "zone_temp_c": temp_c}
         for start, end, temp_c in zip(times, times[1:], temps_c, strict=False)

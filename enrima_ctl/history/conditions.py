@@ -3,6 +3,7 @@
 import numpy as np
 
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core import signals
 from enrima_ctl.core.schedule import Timetable
 from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
@@ -27,16 +28,16 @@ class Conditions:
             fed = series.at(instant)[0] if series else np.nan
             return float(self._calendar.at(table, instant)[0] if table and np.isnan(fed) else fed)
 
-        found = {name: value(name) for name in ("outdoor_temp_c", "ghi_w_m2", "solar_w_m2")}
-        found["co2_tax_eur_kg"] = value("", self._tax)
-        for name, (floor, ceiling, occupied) in self._comfort.items():
-            found[f"zone.{name}.comfort_min_c"] = value("comfort_min_c", floor)
-            found[f"zone.{name}.comfort_max_c"] = value("comfort_max_c", ceiling)
-            found[f"zone.{name}.occupied"] = value("", occupied)
+        weather = (signals.OUTDOOR_TEMP, signals.GHI, signals.SOLAR_IRRADIANCE)
+        found = {signal.name: value(signal.name) for signal in weather}
+        found[signals.CO2_TAX.name] = value("", self._tax)
+        for name, (lower, upper, occupied) in self._comfort.items():
+            found[signals.COMFORT_MIN.of(name)] = value(signals.COMFORT_MIN.quantity, lower)
+            found[signals.COMFORT_MAX.of(name)] = value(signals.COMFORT_MAX.quantity, upper)
+            found[signals.OCCUPIED.of(name)] = value("", occupied)
         for name, carrier in self._site.carriers.items():
             if carrier.price_eur_kwh is not None:
-                key = f"carrier.{name}"
-                found[f"{key}.price_eur_kwh"] = value(f"price_{name}_eur_kwh")
-                found[f"{key}.co2_kg_kwh"] = value(f"co2_{name}_kg_kwh", self._co2[name])
-                found[f"{key}.primary_energy_factor"] = carrier.primary_energy_factor
+                found[signals.PRICE.of(name)] = value(f"price_{name}_eur_kwh")
+                found[signals.CO2_FACTOR.of(name)] = value(f"co2_{name}_kg_kwh", self._co2[name])
+                found[signals.PRIMARY_ENERGY_FACTOR.of(name)] = carrier.primary_energy_factor
         return found

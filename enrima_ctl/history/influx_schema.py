@@ -11,17 +11,17 @@ from typing import Any
 
 from influxdb_client import Point
 
+from enrima_ctl.core import signals
 from enrima_ctl.history import step
 from enrima_ctl.history.database import unpack
-from enrima_ctl.history.outcome import AMOUNTS, breach_k, outcome, owners, start_of
+from enrima_ctl.history.outcome import AMOUNTS, breach_k, outcome, start_of
 from enrima_ctl.history.step import Step
 from enrima_ctl.history.store import Batch
 
 SCHEMA_VERSION = 1
 MAX_TEXT = 2000
 _DEGRADED = ("fallback", "last_plan")
-_KINDS = ("zone", "carrier", "equipment")
-_AT_END = ("temp_c", "mass_temp_c", "comfort_min_c", "comfort_max_c", "level_kwh")
+_PRICES = (signals.PRICE, signals.SALE_PRICE, signals.PRICE_ESTIMATED)
 
 # The measurement, the instant, the tags beside ``site``, and the fields.
 Row = tuple[str, float, dict[str, str], Mapping[str, Any]]
@@ -67,14 +67,14 @@ def _printable(text: str) -> str:
 def _by_owner(columns: Mapping[str, float]) -> dict[tuple[str, str], dict[str, float]]:
     groups: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     for name, value in columns.items():
-        if name.startswith(tuple(f"{kind}." for kind in _KINDS)):
-            kind, owner, quantity = name.split(".", 2)
+        kind, owner, quantity = signals.split(name)
+        if kind not in ("site", "flow"):
             groups[kind, owner][quantity] = value
     return groups
 
 
 def _decision(this: Step) -> Iterator[Row]:
-    at = this["at"]
+    at, supply = this["at"], signals.SUPPLY_WATER_TEMP.name
     controller = {
         "schema": SCHEMA_VERSION,
         "mode": this["mode"],
@@ -92,19 +92,22 @@ def _decision(this: Step) -> Iterator[Row]:
         "dropped_count": this["dropped"],
         "problems": "; ".join(this["problems"]),
         "problem_count": len(this["problems"]),
-        "supply_water_temp_c": this["setpoints"].get("supply_water_temp_c", math.nan),
+        supply: this["setpoints"].get(supply, math.nan),
     }
     yield "controller", at, {}, controller
     for name, value in this["readings"].items():
         yield "reading", at, {"input": name}, {"value": value}
-    prices = {name: value for name, value in this["planned"].items() if "price_" in name}
-    columns = this["conditions"] | prices | this["estimates"] | this["setpoints"]
-    for zone in owners(this["setpoints"], "zone"):
+    prices = {k: v for k, v in this["planned"].items() if signals.find(k) in _PRICES}
+    groups = _by_owner(this["conditions"] | prices | this["estimates"] | this["setpoints"])
+    for zone in signals.owners(this["setpoints"], "zone"):
         if breach := breach_k(this, zone):
-            columns[f"zone.{zone}.temp_c"] = this["readings"][f"zone_temp/{zone}"]
-            columns[f"zone.{zone}.too_cold_k"], columns[f"zone.{zone}.too_warm_k"] = breach
-            columns[f"zone.{zone}.breach_k"] = max(breach)
-    for (kind, owner), fields in _by_owner(columns).items():
+            groups["zone", zone] |= {
+                signals.ZONE_TEMP.quantity: this["readings"][signals.ZONE_TEMP_READING.of(zone)],
+                "too_cold_k": breach[0],
+                "too_warm_k": breach[1],
+                "breach_k": max(breach),
+            }
+    for (kind, owner), fields in groups.items():
         yield kind, at, {kind: owner}, fields
 
 
@@ -134,7 +137,10 @@ def _plan(this: Step, plan: dict[str, Any] | None) -> Iterator[Row]:
         if edges[index + 1] <= this["at"]:
             continue
         columns = {name: values[index] for name, values in plan["columns"].items()}
-        for (kind, owner), fields in _by_owner(columns).items():
-            states = {name: fields.pop(name) for name in _AT_END if name in fields}
-            yield f"plan_{kind}", max(edges[index], start_of(this)), {kind: owner}, fields
-            yield f"plan_{kind}", edges[index + 1], {kind: owner}, states
+        states = {k: columns.pop(k) for k in list(columns) if signals.sampling_of(k) == "end"}
+        for at, values in (
+            (max(edges[index], start_of(this)), columns),
+            (edges[index + 1], states),
+        ):
+            for (kind, owner), fields in _by_owner(values).items():
+                yield f"plan_{kind}", at, {kind: owner}, fields

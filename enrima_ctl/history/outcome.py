@@ -1,25 +1,20 @@
 """What came of a decision, judged by the readings of the next one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
+from enrima_ctl.core import billing, signals
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.history.step import Step
 
-AMOUNTS = ("cost_eur", "co2_kg", "primary_energy_kwh")
+AMOUNTS = billing.Bill._fields
 PUNCTUAL_S = 5.0
 LATE_S = 300.0
 
-_MEANS = {
-    "heat": "zone.{}.heat_kw",
-    "flow": "zone.{}.radiator_flow_m3_s",
-    "air_flow": "zone.{}.air_flow_m3_s",
-    "purchase": "carrier.{}.purchase_kw",
-    "ghi": "ghi_w_m2",
-    "solar": "solar_w_m2",
-}
-_AT_END = {"zone_temp": "zone.{}.temp_c"}
-_AT_START = {"outdoor_temp": "outdoor_temp_c", "supply_temp": "supply_water_temp_c"}
-_FACTORS = ("occupied", "co2_tax_eur_kg", "co2_kg_kwh", "primary_energy_factor")
+# Conditions that serve to work out amounts. Only a plan makes them columns.
+_FACTORS = (signals.OCCUPIED, signals.CO2_TAX, signals.CO2_FACTOR, signals.PRIMARY_ENERGY_FACTOR)
+_BAND = (signals.COMFORT_MIN, signals.COMFORT_MAX)
 
 
 @dataclass(frozen=True)
@@ -45,16 +40,11 @@ def start_of(step: Step) -> float:
 
 def breach_k(step: Step, zone: str) -> tuple[float, float] | None:
     """How far a zone was measured under and over its band. An empty zone is never too warm."""
-    temp_c, band = step["readings"].get(f"zone_temp/{zone}"), step["conditions"]
-    if temp_c is None or f"zone.{zone}.comfort_min_c" not in band:
+    temp_c, band = step["readings"].get(signals.ZONE_TEMP_READING.of(zone)), step["conditions"]
+    if temp_c is None or signals.COMFORT_MIN.of(zone) not in band:
         return None
-    over_k = (temp_c - band[f"zone.{zone}.comfort_max_c"]) * band[f"zone.{zone}.occupied"]
-    return max(0.0, band[f"zone.{zone}.comfort_min_c"] - temp_c), max(0.0, over_k)
-
-
-def owners(columns: dict[str, float], kind: str) -> list[str]:
-    """The zones, carriers or equipment that have a column."""
-    return list(dict.fromkeys(k.split(".")[1] for k in columns if k.startswith(kind + ".")))
+    over_k = (temp_c - band[signals.COMFORT_MAX.of(zone)]) * band[signals.OCCUPIED.of(zone)]
+    return max(0.0, band[signals.COMFORT_MIN.of(zone)] - temp_c), max(0.0, over_k)
 
 
 def outcome(step: Step, following: Step | None) -> DecisionOutcome:
@@ -67,32 +57,41 @@ def outcome(step: Step, following: Step | None) -> DecisionOutcome:
         following = None
     hours = (end - start) / HOUR_S
 
-    values = {k: v for k, v in step["conditions"].items() if not k.endswith(_FACTORS)}
+    values = {k: v for k, v in step["conditions"].items() if signals.find(k) not in _FACTORS}
     values |= step["planned"] | step["setpoints"]
-    values.pop("too_cold_kh", None)
-    values.pop("too_warm_kh", None)
-    for name in AMOUNTS:
-        if name in values:
+    values.pop(signals.TOO_COLD.name, None)
+    values.pop(signals.TOO_WARM.name, None)
+    for name in values:
+        if signals.sampling_of(name) == "amount":
             first_s, last_s = step["planned_span"]
             values[name] *= (end - start) / (last_s - first_s)
 
-    sensed = _sensed(step, _AT_START)
+    sensed = dict(_sensed(step, "start"))
     if following is not None:
-        sensed |= _sensed(following, _AT_END)
+        sensed.update(_sensed(following, "end"))
         if not following["restarted"]:
-            sensed |= _sensed(following, _MEANS)
-        values |= {k: v for k, v in following["conditions"].items() if ".comfort_" in k}
-        breaches = [breach_k(following, zone) for zone in owners(step["setpoints"], "zone")]
+            sensed.update(_sensed(following, "mean"))
+        values |= {k: v for k, v in following["conditions"].items() if signals.find(k) in _BAND}
+        breaches = [breach_k(following, zone) for zone in signals.owners(step["setpoints"], "zone")]
         if known := [breach for breach in breaches if breach is not None]:
-            values["too_cold_kh"] = hours * sum(cold_k for cold_k, _ in known)
-            values["too_warm_kh"] = hours * sum(warm_k for _, warm_k in known)
+            values[signals.TOO_COLD.name] = hours * sum(cold_k for cold_k, _ in known)
+            values[signals.TOO_WARM.name] = hours * sum(warm_k for _, warm_k in known)
     metered, complete = _apply_meters(step, values, sensed, hours)
     return DecisionOutcome(start, end, values | sensed, set(sensed), metered, complete)
 
 
-def _sensed(step: Step, columns: dict[str, str]) -> dict[str, float]:
-    readings = ((*name.partition("/")[::2], value) for name, value in step["readings"].items())
-    return {columns[kind].format(of): value for kind, of, value in readings if kind in columns}
+def _sensed(step: Step, part: Literal["start", "end", "mean"]) -> Iterator[tuple[str, float]]:
+    """The readings that stand for one part of a decision's time, by the column that each measures.
+
+    Where a column is a mean but its reading is not, the reading at the start stands for it.
+    """
+    for name, value in step["readings"].items():
+        kind, _, owner = name.partition("/")
+        reading = signals.READINGS.get(kind)
+        if reading is not None and reading.measures is not None:
+            instant = "end" if reading.measures.sampling == "end" else "start"
+            if part == ("mean" if reading.averaged else instant):
+                yield reading.measures.of(owner), value
 
 
 def _apply_meters(
@@ -101,22 +100,18 @@ def _apply_meters(
     """In the amounts, replace each planned purchase that has a meter by its reading."""
     conditions, all_metered = step["conditions"], True
     metered: dict[str, float] = {}
-    for carrier in owners(conditions, "carrier"):
-        key = f"carrier.{carrier}"
-        if f"{key}.purchase_kw" not in sensed or f"{key}.price_eur_kwh" not in values:
+    for carrier in signals.owners(conditions, "carrier"):
+        purchase, price = signals.PURCHASE.of(carrier), signals.PRICE.of(carrier)
+        if purchase not in sensed or price not in values:
             all_metered = False
             continue
-        kwh = hours * max(sensed[f"{key}.purchase_kw"], 0.0)
-        planned_kwh = hours * step["planned"].get(f"{key}.purchase_kw", 0.0)
-        co2_kg_kwh = conditions[f"{key}.co2_kg_kwh"]
-        rates = {
-            "cost_eur": values[f"{key}.price_eur_kwh"] + conditions["co2_tax_eur_kg"] * co2_kg_kwh,
-            "co2_kg": co2_kg_kwh,
-            "primary_energy_kwh": conditions[f"{key}.primary_energy_factor"],
-        }
-        for name, rate in rates.items():
+        kwh = hours * max(sensed[purchase], 0.0)
+        planned_kwh = hours * step["planned"].get(purchase, 0.0)
+        factor = conditions[signals.PRIMARY_ENERGY_FACTOR.of(carrier)]
+        rates = billing.carrier_rates(conditions | {price: values[price]}, carrier, factor)
+        for name, rate in rates._asdict().items():
             values[name] = values.get(name, 0.0) + (kwh - planned_kwh) * rate
             # Metered energy at a guessed price is not a metered cost.
-            if name != "cost_eur" or not values.get(f"{key}.price_estimated"):
+            if name != signals.COST.name or not values.get(signals.PRICE_ESTIMATED.of(carrier)):
                 metered[name] = metered.get(name, 0.0) + kwh * rate
     return metered, bool(step["planned"]) or all_metered

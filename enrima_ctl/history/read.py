@@ -1,9 +1,8 @@
 """A daemon's history as a trace, with a value for each step of the control grid.
 
-Measured where there was a reading: ``outdoor_temp_c``, ``supply_water_temp_c``, ``ghi_w_m2``,
-``solar_w_m2``, a zone's ``temp_c``, ``heat_kw``, ``radiator_flow_m3_s`` and ``air_flow_m3_s``, and
-a carrier's ``purchase_kw``. Elsewhere these, and always the other columns, hold what was planned,
-set or forecast. Discomfort is only ever measured. Time with no decision is a step of NaN.
+A column that a reading measures (see ``core.signals``) holds that reading where there was one.
+Elsewhere, and always in the other columns, it holds what was planned, set or forecast. Discomfort
+is only ever measured. Time with no decision is a step of NaN.
 
 ``measured.<column>``
     The share of the step for which that column was measured. It is left out if there is none.
@@ -22,21 +21,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, groupby, pairwise
 from pathlib import Path
 
 import numpy as np
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history import database, step
-from enrima_ctl.history.outcome import AMOUNTS, DecisionOutcome, outcome
+from enrima_ctl.history.outcome import DecisionOutcome, outcome
 from enrima_ctl.site import Site
 
 STRAY_S = 366 * DAY_S
-_SUMS = frozenset([*AMOUNTS, *(f"metered.{a}" for a in AMOUNTS), "too_cold_kh", "too_warm_kh"])
-_STATES = (".temp_c", ".mass_temp_c", ".comfort_min_c", ".comfort_max_c", ".level_kwh")
 _SHARES = ("measured.", "mode.")
 
 
@@ -105,15 +104,13 @@ def provenance(trace: Trace) -> list[str]:
         ),
         "For {} it ran in shadow mode, so the building did not follow its plan.": hours("shadow"),
     }
-    for name in trace.group("zone"):
-        zone, _, quantity = name.partition(".")
-        if quantity == "setpoint_c":
-            unknown[
-                f"For {{}} {zone} had no temperature reading, and no discomfort is counted."
-            ] = run_h - hours(f"measured.zone.{zone}.temp_c")
-            unknown[f"For {{}} the heat of {zone} was not metered."] = run_h - hours(
-                f"measured.zone.{zone}.heat_kw"
-            )
+    for zone in signals.HEATING_SETPOINT.by_owner(trace.columns):
+        gaps = {
+            signals.ZONE_TEMP: f"{zone} had no temperature reading, and no discomfort is counted",
+            signals.HEAT: f"the heat of {zone} was not metered",
+        }
+        for signal, gap in gaps.items():
+            unknown[f"For {{}} {gap}."] = run_h - hours(f"measured.{signal.of(zone)}")
     return notes + [text.format(f"{h:.1f} h") for text, h in unknown.items() if h >= 0.05]
 
 
@@ -153,17 +150,26 @@ def _merge(parts: list[tuple[step.Step, DecisionOutcome]]) -> dict[str, float]:
         values |= {f"mode.{decided['mode']}": 1.0, "shadow": decided["shadow"]}
         values["amounts_known"] = part.complete
         for name, value in values.items():
-            if name.endswith(_STATES):
+            sampling, gap_is_zero = _merge_rule(name)
+            if sampling == "end":
                 if part is parts[-1][1]:
                     totals[name] = value
-            elif name in _SUMS:
+            elif sampling == "amount":
                 totals[name] += value
             else:
                 totals[name] += share * value
-                # Power that is unknown for a part of the step adds no energy, as in the amounts.
-                if not (name.startswith(_SHARES) or name.endswith("_kw") or name[:5] == "flow."):
+                if not gap_is_zero:
                     covered[name] += share
     return {name: total / covered.get(name, 1.0) for name, total in totals.items()}
+
+
+@lru_cache(maxsize=4096)
+def _merge_rule(name: str) -> tuple[signals.Sampling, bool]:
+    """How a column is sampled, and whether its mean takes an unknown part of a step as zero."""
+    signal = signals.find(name.removeprefix("measured.").removeprefix("metered."))
+    # Power that is unknown for a part of the step adds no energy, as in the amounts.
+    is_power = signal is not None and signal.unit == "kW"
+    return signal.sampling if signal else "mean", is_power or name.startswith(_SHARES)
 
 
 def _without_overlaps(rows: list[_Row]) -> list[_Row]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypedDict
 
 from enrima_ctl.control.types import Decision, Observation, Setpoints
+from enrima_ctl.core import signals
 from enrima_ctl.core.trace import Trace
 
 KIND = "step"
@@ -88,10 +89,4 @@ def _numbers(pairs: Iterable[tuple[str, float]]) -> dict[str, float]:
 
 
 def _columns(setpoints: Setpoints) -> dict[str, float]:
-    columns = {"supply_water_temp_c": setpoints.supply_water_temp_c}
-    for zone, values in setpoints.zones.items():
-        for name, value in vars(values).items():
-            columns[f"zone.{zone}.{'setpoint_c' if name == 'zone_temp_c' else name}"] = value
-    columns |= {f"equipment.{n}.power_kw": kw for n, kw in setpoints.equipment_kw.items()}
-    columns |= {f"carrier.{n}.purchase_kw": kw for n, kw in setpoints.purchase_kw.items()}
-    return columns | {f"carrier.{n}.sale_kw": kw for n, kw in setpoints.sale_kw.items()}
+    return {order.signal.of(name): v for order, name, v in signals.ordered_values(setpoints)}

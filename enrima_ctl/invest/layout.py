@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core import billing
 from enrima_ctl.core.series import Array
 from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
 from enrima_ctl.invest.lp import INF, Columns, LinearProgram
@@ -167,15 +168,18 @@ class Layout:
         for contract, columns in self.trade.items():
             price = self.price_eur_kwh(node, contract)
             if contract.sells:
-                rows[COST, columns] = -hours * price
-                continue
-            co2_kg_kwh = contract.co2_kg_kwh * study.index(node, "co2", contract.carrier)
-            rows[COST, columns] = hours * (price + study.co2_tax_eur_kg * co2_kg_kwh)
-            rows[CO2, columns] = hours * co2_kg_kwh
-            rows[PRIMARY, columns] = hours * contract.primary_energy_factor
+                rates = billing.sale_rates(price)
+            else:
+                co2_kg_kwh = contract.co2_kg_kwh * study.index(node, "co2", contract.carrier)
+                rates = billing.purchase_rates(
+                    price, co2_kg_kwh, study.co2_tax_eur_kg, contract.primary_energy_factor
+                )
+            rows[COST, columns], rows[CO2, columns], rows[PRIMARY, columns] = rates.times(hours)
         for contract, columns in self._monthly_peaks.items():
             index = study.index(node, "prices", contract.carrier) if contract.indexed else 1.0
-            rows[COST, columns] = contract.demand_charge_eur_kw * index
+            rows[COST, columns] = billing.demand_charge_eur(
+                contract.demand_charge_eur_kw * index, 1
+            )
         for technology in study.technologies:
             if technology.equipment is not None:
                 running_eur_kwh = technology.equipment.running_cost_eur_kwh

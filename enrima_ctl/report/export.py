@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
@@ -14,8 +15,6 @@ from enrima_ctl.report.indicators import indicators_json
 from enrima_ctl.report.names import column
 from enrima_ctl.site import Site
 
-# The solver's own bookkeeping, which means nothing to a reader.
-_INTERNAL = ("next_month", ".hours_left", ".spare_heat_kw", ".removed_kw", ".extra_gain_kw")
 # How the columns end that a total rests on, where that is not its own name.
 _SOURCES = {
     "space_heat_kwh": ".heat_kw",
@@ -27,7 +26,7 @@ _SOURCES = {
 def to_csv(traces: dict[str, Trace], zone: tzinfo) -> str:
     """A row per step of each trace in turn. Times carry their offset; an unknown value is empty."""
     names = list(dict.fromkeys(name for trace in traces.values() for name in trace.columns))
-    names = [name for name in names if not name.endswith(_INTERNAL)]
+    names = [name for name in names if not _is_internal(name)]
     lines = [",".join(map(_text, ["controller", "start", "end", *names]))]
     numbers = ",%.7g" * len(names)
     for controller, trace in traces.items():
@@ -58,6 +57,11 @@ def history_json(site: Site, history: Trace, replay: dict[str, Any] | None) -> d
         "notes": provenance(history),
         "replay": replay,
     }
+
+
+def _is_internal(name: str) -> bool:
+    signal = signals.find(name)
+    return signal is not None and signal.internal
 
 
 def _text(text: str) -> str:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping
 
 from enrima_ctl.control.types import Setpoints
+from enrima_ctl.core import billing
 from enrima_sim.plants.equipment import EQUIPMENT, Conditions, Flows
 from enrima_sim.plants.equipment.converter import Machine
 from enrima_sim.plants.equipment.storage import StoragePlant
@@ -64,8 +65,7 @@ class PlantRoom:
         return most_kw
 
     def _price(self, carrier: str) -> float:
-        row, key = self._row, f"carrier.{carrier}."
-        return row[key + "price_eur_kwh"] + row["co2_tax_eur_kg"] * row[key + "co2_kg_kwh"]
+        return float(billing.carrier_rates(self._row, carrier).cost_eur)
 
     def meet(self, flows: Flows, setpoints: Setpoints) -> None:
         """Add to the zones' flows those of loads, equipment and meters, so that each sums to 0."""

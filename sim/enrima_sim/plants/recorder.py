@@ -1,12 +1,12 @@
 """A run's record: its flows as a trace, with their bill."""
 
 from collections.abc import Mapping
-from datetime import datetime
 
 import numpy as np
 
 from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.control.types import Setpoints
+from enrima_ctl.core import billing, signals
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
@@ -17,8 +17,6 @@ from enrima_ctl.site import Site
 from enrima_sim.plants.equipment import Flows
 from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
 from enrima_sim.scenario import Scenario
-
-_AMOUNTS = ("cost_eur", "co2_kg", "primary_energy_kwh")
 
 
 class Ledger:
@@ -71,7 +69,7 @@ class Ledger:
             name: whole[f"equipment.{name}.level_kwh"][settling - 1] if settling else kwh
             for name, kwh in self._first_levels_kwh.items()
         }
-        trace.columns.update({name: np.zeros(len(trace)) for name in _AMOUNTS})
+        trace.columns.update({name: np.zeros(len(trace)) for name in billing.Bill._fields})
         given = {name: trace[name] for name in self._extra}
         _add_zones(site, trace.columns)
         trace.columns.update(given)
@@ -119,44 +117,27 @@ def _add_equipment(site: Site, trace: Trace) -> None:
 
 def _add_trade(site: Site, trace: Trace) -> None:
     columns, hours = trace.columns, trace.hours
+
+    def charge(rates: billing.Bill, power_kw: Array) -> None:
+        for amount, values in rates.times(power_kw * hours)._asdict().items():
+            columns[amount] += values
+
     for name, carrier in site.carriers.items():
-        key, flow = f"carrier.{name}.", f"flow.{name}."
-        for owner in ("sale", "spilled", "unserved"):
-            if flow + owner in columns and np.abs(columns[flow + owner]).max() < 1e-9:
-                del columns[flow + owner]
+        for key in (signals.flow(name, owner) for owner in ("sale", "spilled", "unserved")):
+            if key in columns and np.abs(columns[key]).max() < 1e-9:
+                del columns[key]
         if carrier.sale_price_eur_kwh is not None:
-            sold_kw = columns[key + "sale_kw"] = 0.0 - columns.get(flow + "sale", 0 * hours)
-            columns["cost_eur"] -= columns[key + "sale_price_eur_kwh"] * sold_kw * hours
+            sold_kw = 0.0 - columns.get(signals.flow(name, "sale"), 0 * hours)
+            columns[signals.SALE.of(name)] = sold_kw
+            charge(billing.sale_rates(columns[signals.SALE_PRICE.of(name)]), sold_kw)
         if carrier.price_eur_kwh is None:
             continue
-        bought_kw = columns[key + "purchase_kw"] = columns[flow + "purchase"]
-        for amount, rate in zip(_AMOUNTS, _purchase_rates(site, name, trace), strict=True):
-            columns[amount] += rate * bought_kw * hours
-        if carrier.demand_charge_eur_kw:
-            columns["cost_eur"] += carrier.demand_charge_eur_kw * _peak_shares(site, trace, key)
-
-
-def _purchase_rates(site: Site, name: str, trace: Trace) -> Array:
-    """Rows of cost, CO₂ and primary energy per kWh bought."""
-    co2 = trace[f"carrier.{name}.co2_kg_kwh"]
-    price = trace[f"carrier.{name}.price_eur_kwh"] + trace["co2_tax_eur_kg"] * co2
-    return np.array([price, co2, np.full(len(co2), site.carriers[name].primary_energy_factor)])
-
-
-def _peak_shares(site: Site, trace: Trace, key: str) -> Array:
-    """Each month's peak, spread evenly over the month. A short run bears its share of it."""
-    zone, shares = site.location.zone, np.zeros(len(trace))
-    expected_kw = site.carriers[key.split(".")[1]].expected_peak_kw
-    first = 0
-    while first < len(trace):
-        local = datetime.fromtimestamp(trace.edges[first], zone)
-        begins = datetime(local.year, local.month, 1, tzinfo=zone).timestamp()
-        ends = datetime(local.year + local.month // 12, local.month % 12 + 1, 1, tzinfo=zone)
-        month = slice(first, int(trace.edges[:-1].searchsorted(ends.timestamp())))
-        peak_kw = max(trace[key + "purchase_kw"][month].max(), expected_kw)
-        shares[month] = peak_kw * trace.hours[month] * 3600 / (ends.timestamp() - begins)
-        first = month.stop
-    return shares
+        bought_kw = columns[signals.PURCHASE.of(name)] = columns[signals.flow(name, "purchase")]
+        charge(billing.carrier_rates(columns, name, carrier.primary_energy_factor), bought_kw)
+        if rate_eur_kw := carrier.demand_charge_eur_kw:
+            columns[signals.COST.name] += billing.demand_charge_prorated(
+                rate_eur_kw, bought_kw, trace.edges, site.location.zone, carrier.expected_peak_kw
+            )
 
 
 def _settle_stores(site: Site, trace: Trace, first_kwh: Mapping[str, float]) -> None:
@@ -173,7 +154,9 @@ def _settle_stores(site: Site, trace: Trace, first_kwh: Mapping[str, float]) -> 
             if isinstance(item, Converter | HeatPump) and item.output == name
         ]
         if site.carriers[name].price_eur_kwh is not None:
-            options = [_purchase_rates(site, name, trace).mean(axis=1)]
+            factor = site.carriers[name].primary_energy_factor
+            bought = billing.carrier_rates(trace.columns, name, factor)
+            options = [np.array([np.mean(rate) for rate in bought])]
         rates[name] = min(options, key=lambda rate: rate[0], default=np.zeros(3))
     for name, was_kwh in first_kwh.items():
         item = site.equipment[name]
@@ -183,5 +166,5 @@ def _settle_stores(site: Site, trace: Trace, first_kwh: Mapping[str, float]) -> 
             target_kwh, plugged = item.departure_level * item.capacity_kwh, trace[key + "plugged"]
             was_kwh = was_kwh if plugged[0] and not trace[key + "arrives"][0] else target_kwh
             lost_kwh = was_kwh - (trace[key + "level_kwh"][-1] if plugged[-1] else target_kwh)
-        for amount, rate in zip(_AMOUNTS, rates[item.carrier], strict=True):
+        for amount, rate in zip(billing.Bill._fields, rates[item.carrier], strict=True):
             trace.columns[amount][-1] += rate * lost_kwh / item.charge_efficiency
