@@ -161,7 +161,7 @@ def owners(columns: Iterable[str], owner: str) -> list[str]:
     return list(dict.fromkeys(name for kind, name, _ in map(split, columns) if kind == owner))
 
 
-def ordered_values(setpoints: object) -> Iterator[tuple[Order, str, float]]:
+def ordered_values(setpoints: Any) -> Iterator[tuple[Order, str, float]]:
     """Each number of a ``Setpoints``, with its order and its owner's name."""
     for table in dict.fromkeys(table for table, _ in ORDERS):
         orders = [each for each in ORDERS.values() if each.table == table]

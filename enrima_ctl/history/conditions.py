@@ -9,7 +9,7 @@ from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
 
 
-class Conditions:
+class ConditionLookup:
     """Looks them up in the forecasts, and else in the site file."""
 
     def __init__(self, site: Site):

@@ -17,7 +17,7 @@ from typing import Any
 from enrima_ctl.control.types import Decision, Observation, Sample
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.history import database, journal, step
-from enrima_ctl.history.conditions import Conditions
+from enrima_ctl.history.conditions import ConditionLookup
 from enrima_ctl.history.database import pack, unpack
 from enrima_ctl.history.journal import Entry
 from enrima_ctl.site import Site
@@ -51,7 +51,7 @@ class Store:
         self.changed = threading.Event()
         """Set by each new entry."""
         self._site = site
-        self._conditions = Conditions(site)
+        self._conditions = ConditionLookup(site)
         self._lock = threading.RLock()
         self._connection: sqlite3.Connection | None = None
         self._inode = 0

@@ -8,7 +8,7 @@ import numpy as np
 from enrima_ctl.invest.advice import Advice
 from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import cvar, expected, scenario_totals
-from enrima_ctl.invest.indicators import Ledger, indicators
+from enrima_ctl.invest.indicators import StudyLedger, indicators
 from enrima_ctl.invest.search import SearchResult, StudyModel
 from enrima_ctl.invest.stock import amount
 from enrima_ctl.invest.study import Study
@@ -23,7 +23,7 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
     model, best = advice.model, advice.best
     study, table = model.study, model.study.table
     assert best.outcome is not None
-    before, after = Ledger(model, model.do_nothing), Ledger(model, best.outcome)
+    before, after = StudyLedger(model, model.do_nothing), StudyLedger(model, best.outcome)
     actions = _actions(model, best.outcome)
     do_nothing = _figures(before, before)
     return {
@@ -56,7 +56,7 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
     }
 
 
-def _figures(books: Ledger, reference: Ledger) -> Document:
+def _figures(books: StudyLedger, reference: StudyLedger) -> Document:
     study = books.study
     totals = scenario_totals(study, books.outcome.metrics)
     chances = np.array([leaf.probability for leaf in study.leaves])

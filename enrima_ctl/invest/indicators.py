@@ -19,7 +19,7 @@ from enrima_ctl.site.invest_options import Candidate
 ELECTRICITY = "electricity"
 
 
-class Ledger:
+class StudyLedger:
     """An outcome's yearly amounts by node, each under a kind and a name."""
 
     def __init__(self, model: StudyModel, outcome: Evaluation):
@@ -86,7 +86,7 @@ def _ratio(top: float, bottom: float) -> float | None:
     return top / bottom if bottom > 1e-6 else None
 
 
-def indicators(books: Ledger, reference: Ledger) -> dict[str, Any]:
+def indicators(books: StudyLedger, reference: StudyLedger) -> dict[str, Any]:
     """The indicators of an outcome. One that has no meaning for it is None."""
     study = books.study
     annuity = float(study.probability @ study.discount[:, COST])
@@ -113,7 +113,7 @@ def indicators(books: Ledger, reference: Ledger) -> dict[str, Any]:
     }
 
 
-def _levelised(books: Ledger) -> dict[str, float]:
+def _levelised(books: StudyLedger) -> dict[str, float]:
     """Each candidate's discounted cost per discounted kWh of its main output or discharge.
 
     What it draws is charged at the mean price paid. Byproducts earn nothing, nor charging costs.
@@ -130,7 +130,7 @@ def _levelised(books: Ledger) -> dict[str, float]:
     return costs
 
 
-def _fuel_eur(books: Ledger, name: str) -> float | None:
+def _fuel_eur(books: StudyLedger, name: str) -> float | None:
     """The discounted cost of what a technology draws. None if some of it is never bought."""
     eur = 0.0
     for carrier in books.study.site.carriers:
