@@ -1,10 +1,7 @@
 """A zone's thermal model from its areas, U-values and construction class."""
 
-import numpy as np
-
-from enrima_ctl.building import Construction, Thermal, Ventilation, Zone
+from enrima_ctl.building.zone import Construction, Thermal, Zone
 from enrima_ctl.physics.air import AIR_KJ_M3K
-from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.zone import ThermalModel
 
 # The classes of ISO 13790: heat capacity in kJ/K, and area of the mass in m², per m² of floor.
@@ -53,13 +50,6 @@ def class_model(zone: Zone, construction: Construction) -> ThermalModel:
         air_loss_kw_k=air_loss_kw_k,
         mass_loss_kw_k=envelope_kw_k,
         coupling_kw_k=coupling_w_m2k * zone.floor_area_m2 / 1000,
-        heat_to_mass=zone.radiator.radiant_fraction,
+        heat_to_mass=zone.radiant_share,
         solar_to_mass=_SOLAR_TO_MASS,
     )
-
-
-def base_stream(spec: Ventilation, fresh_m3_s: Value) -> tuple[Value, Value, Value]:
-    """The air that must move: its flow, its outside air, and its loss in kW/K after recovery."""
-    flow = np.maximum(fresh_m3_s / spec.max_outside_fraction, spec.min_flow_m3_s)
-    outside = np.maximum(fresh_m3_s, flow * spec.min_outside_fraction)
-    return flow, outside, AIR_KJ_M3K * (outside - spec.heat_recovery * fresh_m3_s)

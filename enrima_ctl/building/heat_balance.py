@@ -1,14 +1,21 @@
 """A zone's heat balance (Eq. 1, with thermal mass) and its soft comfort band (Eq. 2)."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import casadi as ca
 import numpy as np
 
-from enrima_ctl.building.circuit import RadiatorModel
 from enrima_ctl.building.construction import thermal_model
+from enrima_ctl.building.emitters.base import ZoneNeeds, ZoneSupply
 from enrima_ctl.building.ventilation import VentilationModel
+from enrima_ctl.core.component import Component, Exclusive, ZoneStart
 from enrima_ctl.core.series import Array
-from enrima_ctl.model.program import Component, Exclusive, Numbers, Program, ZoneStart
 from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms, recurrence
+
+if TYPE_CHECKING:
+    from enrima_ctl.model.program import Numbers, Program
 
 
 def passive_run(start: ZoneStart, drivers: Drivers, floor_c: Array) -> Array:
@@ -43,33 +50,33 @@ class ZoneModel(Component):
         )
         self._was_c = program.before(self._start.symbol[0], self.air_c)
         # Neighbours are missing from the passive run, so it is trusted less where there are any.
-        self._doubt_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
+        self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
         self._cold_weight = program.parameter(1)
         outside_k = self._excess.symbol + self._cold_weight.symbol * self._shortfall.symbol
         program.penalise(program.site.comfort_price_eur_kh(name) * outside_k)
         program.outputs[f"zone.{name}.temp_c"] = self.air_c
 
-    def _emitters(
-        self, program: Program, supply_c: ca.SX
-    ) -> tuple[RadiatorModel, VentilationModel]:
-        return (
-            RadiatorModel(program, self._name, self.air_c, supply_c),
-            VentilationModel(program, self._name, self.air_c, self.air_c),
-        )
+    def _emitters(self, program: Program) -> list[ZoneSupply]:
+        return [each.formulate(self._name, program, self.air_c) for each in self._spec.all_emitters]
 
-    def connect(self, program: Program, supply_c: ca.SX, air_c: dict[str, ca.SX]) -> None:
+    def _ventilation(self, program: Program) -> VentilationModel:
+        return VentilationModel(program, self._name, self.air_c, self.air_c)
+
+    def connect(self, program: Program, air_c: dict[str, ca.SX]) -> None:
         """Write the heat balance, once every zone's temperature has been declared."""
         name, key = self._name, f"zone.{self._name}."
-        self._radiator, self._air = self._emitters(program, supply_c)
+        for quantity in ("heat_kw", "spare_heat_kw"):
+            program.add_output(key + quantity, 0.0)
+        self._supplies = supplies = self._emitters(program)
+        self._air = self._ventilation(program)
+        supplies.append(self._air)
         program.exclusive += [
-            Exclusive(
-                self._radiator.heat,
-                stream,
-                lambda plan: plan[key + "heat_kw"] - plan[key + "removed_kw"],
-            )
-            for stream in self._air.streams
+            Exclusive(heater, cooler, lambda plan: plan[key + "heat_kw"] - plan[key + "removed_kw"])
+            for heater in (block for each in supplies for block in each.heating)
+            for cooler in (block for each in supplies for block in each.cooling)
         ]
-        other_kw = program.input(key + "extra_gain_kw") + self._air.gain_kw
+        heat_kw = sum(each.heat_kw for each in supplies)
+        other_kw = program.input(key + "extra_gain_kw") - sum(each.removed_kw for each in supplies)
         for neighbour, kw_k in program.site.neighbours_kw_k(name).items():
             other_kw += kw_k * (air_c[neighbour] - self.air_c)
         drivers = Drivers(
@@ -80,7 +87,7 @@ class ZoneModel(Component):
             self._air.loss_kw_k.symbol,
             other_kw,
         )
-        model, heat_kw = ThermalModel(*ca.vertsplit(self._model.symbol)), self._radiator.heat_kw
+        model = ThermalModel(*ca.vertsplit(self._model.symbol))
         link = model.coupling_kw_k
         if not self._spec.has_mass:
             air_kw_k, air_kw, mass_kw_k, mass_kw = node_terms(model, self._was_c, 0.0, drivers)
@@ -111,7 +118,8 @@ class ZoneModel(Component):
         numbers.set(self._model, start.model)
         # A fixed setpoint that drops at night must not be anticipated by going cold before it does.
         numbers.set(self._cold_weight, 1.0 if numbers.strategy == "opt" else 10.0)
-        self._radiator.load(numbers)
+        for supply in self._supplies:
+            supply.load(numbers)
         floor_c, ceiling_c = outlook[key + "comfort_min_c"], outlook[key + "comfort_max_c"]
         if numbers.strategy != "opt":
             floor_c = ceiling_c = (
@@ -126,7 +134,7 @@ class ZoneModel(Component):
             outlook[key + "extra_gain_kw"],
         )
         air_c, mass_c, heat_kw = passive_run(start, drivers, floor_c)
-        warmest_c = air_c + self._doubt_k
+        warmest_c = air_c + self._margin_k
         too_warm = warmest_c > ceiling_c
         if numbers.strategy == "opt":
             # An empty zone may drift as warm as it likes, but is not heated past its ceiling.
@@ -134,23 +142,22 @@ class ZoneModel(Component):
             too_warm &= ~empty
             ceiling_c = np.where(empty & (air_c > ceiling_c), warmest_c, ceiling_c)
         cooling_is_useful = np.logical_or.accumulate(too_warm[::-1])[::-1]
-        self._air.load_streams(numbers, cooling_is_useful, warmest_c, ceiling_c)
+        for supply in self._supplies:
+            supply.prepare(numbers, ZoneNeeds(heat_kw, warmest_c, ceiling_c, cooling_is_useful))
         numbers.bound(self._in_band, floor_c, ceiling_c)
         numbers.guess[self._in_band.at] = air_c
-        numbers.guess[self._radiator.heat.at] = heat_kw
         if self._spec.has_mass:
             numbers.bound(self._mass, -np.inf, np.inf)
             numbers.guess[self._mass.at] = mass_c
             # The plan leaves the mass no colder than holding the band's floor would.
             if numbers.strategy != "opt":
                 mass_c = passive_run(start, drivers, outlook[key + "comfort_min_c"])[1]
-            numbers.lower[self._mass.at.stop - 1] = min(
-                mass_c[-1], outlook[key + "comfort_min_c"].max()
-            )
+            least_c = min(mass_c[-1], outlook[key + "comfort_min_c"].max())
+            numbers.bound_end(self._mass, least_c)
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
-        self._radiator.finish(numbers, columns)
-        self._air.finish(numbers, columns)
+        for supply in self._supplies:
+            supply.finish(numbers, columns)
         key = f"zone.{self._name}."
         air_c = columns[key + "temp_c"]
         # A thousandth of a kelvin is the solver's tolerance, not discomfort.

@@ -15,18 +15,19 @@ from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.reason import explain
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.setpoints import from_plan
+from enrima_ctl.control.stored_state import STATE_VERSION, migrated, require_known
 from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample
-from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.observation import Elapsed, IssuedStep
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.table import fingerprint
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.estimation.learner import Learner
+from enrima_ctl.estimation.profiles import profile_hour
 from enrima_ctl.estimation.tracker import Tracker
 from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.model.solver import SolveError
 from enrima_ctl.site import Site
 
-STATE_VERSION = 1
 # An older plan knows less about the building than the plain schedule risks.
 _LAST_PLAN_S = 6 * HOUR_S
 
@@ -49,7 +50,7 @@ class Controller:
         self._schedules = Schedules(site)
         self._model = SiteModel(site, len(horizon_edges(site, 0.0)) - 1)
         self._tracker = Tracker(site, shadow)
-        self._learner = Learner(site, self._tracker, samples)
+        self._learner = Learner(site, self._tracker.zones, samples)
         self._plan: Trace | None = None
         self._plan_until = 0.0
         self._fingerprint = fingerprint(site, "limits", "heating", "zones", "carriers", "equipment")
@@ -66,12 +67,14 @@ class Controller:
             name: value for name, value in observation.readings.items() if math.isfinite(value)
         }
         observation = Observation(readings, observation.forecasts)
-        sample = self._tracker.update(now, readings)
+        elapsed = self._tracker.elapsed(now, readings)
+        sample = self._tracker.update(elapsed)
         if sample:
             self._learner.remember(sample)
         outlook = Outlook(self._schedules, horizon_edges(site, now), observation)
-        self._tracker.correct(outlook, observation)
-        blind = self._tracker.blind_zones(now)
+        hours = profile_hour(outlook.span.codes)
+        self._tracker.correct(outlook.trace, hours, observation.forecasts)
+        blind = self._tracker.zones.blind_zones(now)
         if override and override.pause:
             decision = fallback.schedule_decision(site, now, None, schedules=self._schedules)
         elif len(blind) == len(site.zones):
@@ -82,12 +85,12 @@ class Controller:
             decision = self._follow_plan(now, self._replan(now, outlook, override), blind)
         decision = fallback.overridden(site, decision, override)
         row = _first_row(decision.plan or outlook.trace)
-        self._tracker.expect(now, int(outlook.span.codes[0]), row, readings, decision.setpoints)
+        self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
         notes, self._notes = self._notes, []
         return replace(
             decision,
-            assumptions=(*notes, *self._unread(readings, blind), *outlook.assumptions),
-            estimates=self._estimates(),
+            assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
+            estimates=self._tracker.estimates(),
             sample=sample,
             solve_ms=(time.perf_counter() - began) * 1000,
         )
@@ -106,7 +109,7 @@ class Controller:
                 trace[f"zone.{name}.comfort_max_c"],
             )
             floor_c[during], ceiling_c[during] = held_c, np.maximum(ceiling_c[during], held_c)
-        start = self._tracker.start(now, outlook)
+        start = self._tracker.start(trace)
         try:
             plan = self._model.plan(trace, start)
         except SolveError as error:
@@ -148,27 +151,16 @@ class Controller:
             mode, now, fallback.valid_until(site, now), setpoints, reason, plan, failure=failure
         )
 
-    def _unread(self, readings: dict[str, float], blind: list[str]) -> list[str]:
+    def _unread(self, elapsed: Elapsed, blind: list[str]) -> list[str]:
         """A sentence for each state that no sensor gave."""
         notes = [
             f"Temperature of {name}: no reading, so "
             + ("it follows the schedule." if name in blind else "the model's is used.")
             for name in self.site.zones
-            if f"zone_temp/{name}" not in readings
+            if f"zone_temp/{name}" not in elapsed.readings
         ]
-        return notes + [
-            f"Level of {name}: no reading, so it is reckoned from the setpoints."
-            for name, item in self.site.equipment.items()
-            if item.kind in ("storage", "ev") and f"level/{name}" not in readings
-        ]
-
-    def _estimates(self) -> dict[str, float]:
-        estimates = {f"carrier.{name}.peak_kw": kw for name, kw in self._tracker.peak_kw.items()}
-        for name, zone in self._tracker.zones.items():
-            estimates[f"zone.{name}.extra_gain_kw"] = zone.extra_gain_kw
-            if self.site.zones[name].has_mass:
-                estimates[f"zone.{name}.mass_temp_c"] = zone.mass_c
-        return estimates
+        others = (item.assumption(name, elapsed) for name, item in self.site.equipment.items())
+        return [*notes, *filter(None, others)]
 
     def learn(self, now: float) -> list[dict[str, Any]]:
         """Refit the zones if that is due, and report each. Call it after publishing."""
@@ -190,11 +182,9 @@ class Controller:
         }
 
     def _restore(self, state: dict[str, Any]) -> None:
-        if state.get("version") != STATE_VERSION:
-            raise InputError(
-                f"the stored state has format {state.get('version')!r}; upgrade enrima to read it"
-            )
+        require_known(state)
         try:
+            state = migrated(state)
             self._learner.restore(state["learner"])
             self._tracker.restore(state["tracker"])
             if state["plan"] and state["plan"]["site"] == self._fingerprint:

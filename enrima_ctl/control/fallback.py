@@ -38,9 +38,8 @@ def scheduled_zone(schedules: Schedules, name: str, now: float) -> ZoneSetpoints
     heating_c = float(floor_c.max())
     cooling_c = float(ceiling_c[0]) if occupied[0] else site.limits.max_cooling_setpoint_c
     fraction = round(float(outside / flow), 3) if flow else air.min_outside_fraction
-    setpoints = ZoneSetpoints(
-        heating_c, cooling_c, zone.radiator.full_flow_m3_s, float(flow), fraction, heating_c
-    )
+    water_m3_s = zone.radiator.full_flow_m3_s if zone.radiator else 0.0
+    setpoints = ZoneSetpoints(heating_c, cooling_c, water_m3_s, float(flow), fraction, heating_c)
     return within_limits(site, setpoints)
 
 

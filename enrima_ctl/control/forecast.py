@@ -10,10 +10,8 @@ from enrima_ctl.control.types import Observation
 from enrima_ctl.core.schedule import DAYS, SLOTS_PER_DAY, Profile
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment import Solar
-from enrima_ctl.physics.sun import Sky
-from enrima_ctl.site import Site
 from enrima_ctl.site.carrier import Carrier
+from enrima_ctl.site.sun import sun_on_site
 
 _CODES_PER_MONTH = len(DAYS) * SLOTS_PER_DAY
 # How long the gap between a reading and the forecast, or the estimate, is taken to last.
@@ -43,40 +41,6 @@ def _as_billed(series: Series, carrier: Carrier, edges: Array) -> Series:
     return Series.of(bounds[:-1], bounds[1:], series.mean_over(bounds))
 
 
-def sun_on_site(
-    site: Site, middles: Array, ghi_w_m2: Array | None, solar_w_m2: Array | None
-) -> dict[str, Array]:
-    """Each zone's solar gain and each array's available output.
-
-    ``solar_w_m2`` is on every surface alike. Where it is not known, ``ghi_w_m2`` is projected.
-    """
-    place, planes = site.location, {}
-    sky = None
-    if ghi_w_m2 is not None:
-        sky = Sky(np.fmax(ghi_w_m2, 0.0), middles, place.latitude_deg, place.longitude_deg)
-
-    def kw_m2(tilt_deg: float, azimuth_deg: float | None) -> Array:
-        if (tilt_deg, azimuth_deg) not in planes:
-            w_m2 = sky.on(tilt_deg, azimuth_deg) if sky else np.zeros(len(middles))
-            if solar_w_m2 is not None:
-                w_m2 = np.maximum(_filled(solar_w_m2, w_m2), 0.0)
-            planes[tilt_deg, azimuth_deg] = w_m2 / 1000
-        return planes[tilt_deg, azimuth_deg]
-
-    columns = {}
-    for name, zone in site.zones.items():
-        gains = (
-            w.area_m2 * w.g_value * w.shading_factor * kw_m2(w.tilt_deg, w.azimuth_deg)
-            for w in zone.windows
-        )
-        columns[f"zone.{name}.solar_kw"] = sum(gains, np.zeros(len(middles)))
-    for name, item in site.equipment.items():
-        if isinstance(item, Solar):
-            share = np.minimum(item.performance_ratio * kw_m2(item.tilt_deg, item.azimuth_deg), 1.0)
-            columns[f"equipment.{name}.available_kw"] = item.capacity_kw * share
-    return columns
-
-
 def typical_weather(schedules: Schedules, first_s: float, last_s: float) -> dict[str, Series]:
     """The site's typical day, repeated over a span, as forecasts."""
     day = schedules.site.typical_day
@@ -95,7 +59,7 @@ class Outlook:
     ):
         self._site, self.span = schedules.site, Span(schedules, edges)
         self._given: Mapping[str, Series] = observation.forecasts
-        self._readings = observation.readings
+        self.readings = observation.readings
         self.assumptions: list[str] = []
         site, span, months = self._site, self.span, self.span.codes // _CODES_PER_MONTH
         columns = {
@@ -118,10 +82,8 @@ class Outlook:
             }
         for name, carrier in site.carriers.items():
             columns |= {f"carrier.{name}.{k}": v for k, v in self._carrier(name, carrier).items()}
-        for name in schedules.plugged:
-            presence = span.vehicle(name)
-            presence["plugged"][0] *= self._readings.get(f"plugged/{name}", 1.0) > 0
-            columns |= {f"equipment.{name}.{k}": v for k, v in presence.items()}
+        for name, item in site.equipment.items():
+            columns |= {f"equipment.{name}.{k}": v for k, v in item.forecast(name, self).items()}
         self.trace = Trace(edges, columns)
 
     def _given_or(self, name: str, profile: Profile) -> Array:
@@ -147,7 +109,7 @@ class Outlook:
     def _outdoor_c(self, months: NDArray[np.integer]) -> Array:
         series, span, day = self._given.get("outdoor_temp_c"), self.span, self._site.typical_day
         known, outdoor_c = self._extended(series)
-        reading_c, missing = self._readings.get("outdoor_temp"), np.isnan(known)
+        reading_c, missing = self.readings.get("outdoor_temp"), np.isnan(known)
         if np.isnan(outdoor_c).any():
             usual_c, source = span.mean(day.outdoor_temp_c), "the site's typical day"
             if day.monthly_temp_c:

@@ -2,10 +2,10 @@
 
 from datetime import datetime
 
-from enrima_ctl.control.setpoints import Row, is_cooling, is_heating
+from enrima_ctl.control.setpoints import is_cooling, is_heating
 from enrima_ctl.control.types import Setpoints
+from enrima_ctl.core.observation import Row
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment import Solar, Storage, Vehicle, carriers_of
 from enrima_ctl.site import Site
 
 _NOTABLE_K = 0.15
@@ -89,20 +89,13 @@ def _fuel(site: Site, plan: Trace) -> str:
     carrier = site.heating.carrier
     flows = plan.group(f"flow.{carrier}")
     source = site.equipment.get(max(flows, key=lambda owner: flows[owner][0]))
-    drawn = carriers_of(source)[0] if source else []
+    drawn = source.carriers()[0] if source else []
     return drawn[0] if drawn else carrier
 
 
 def _equipment_story(site: Site, row: Row, setpoints: Setpoints) -> str:
     stories = {0.1: ""}
     for name, power_kw in setpoints.equipment_kw.items():
-        item = site.equipment[name]
-        if isinstance(item, Solar):
-            lost_kw = row[f"equipment.{name}.available_kw"] - power_kw
-            stories[lost_kw] = f"; {name} is curtailed to {power_kw:.1f} kW"
-        elif isinstance(item, Storage | Vehicle):
-            price = row.get(f"carrier.{item.carrier}.price_eur_kwh")
-            cost = "" if price is None else f" while {item.carrier} costs {price:.2f} €/kWh"
-            verb = "charges" if power_kw > 0 else "discharges"
-            stories[abs(power_kw)] = f"; {name} {verb} at {abs(power_kw):.1f} kW{cost}"
+        if story := site.equipment[name].explain(name, row, power_kw):
+            stories[story[0]] = f"; {story[1]}"
     return stories[max(stories)]

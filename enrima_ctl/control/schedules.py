@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from enrima_ctl.core.schedule import SLOT_S, SLOTS_PER_DAY, Profile, Timetable
+from enrima_ctl.core.schedule import SLOT_S, SLOTS_PER_DAY, Period, Profile, Timetable
 from enrima_ctl.core.series import Array, Series
-from enrima_ctl.equipment import Vehicle
 from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
 
@@ -18,11 +17,6 @@ class Schedules:
         self.site = site
         self.calendar = Calendar(site.location)
         self.comfort = {name: zone.comfort.timetables() for name, zone in site.zones.items()}
-        self.plugged = {
-            name: Timetable(0.0, ((period, 1.0) for period in item.plugged_in))
-            for name, item in site.equipment.items()
-            if isinstance(item, Vehicle)
-        }
         self._tables: dict[int, Timetable] = {}
 
     def table(self, profile: Profile) -> Timetable:
@@ -30,6 +24,12 @@ class Schedules:
         if id(profile) not in self._tables:
             self._tables[id(profile)] = profile.timetable()
         return self._tables[id(profile)]
+
+    def during(self, periods: tuple[Period, ...]) -> Timetable:
+        """1 within some of the site's periods, and 0 outside them."""
+        if id(periods) not in self._tables:
+            self._tables[id(periods)] = Timetable(0.0, ((period, 1.0) for period in periods))
+        return self._tables[id(periods)]
 
 
 class Span:
@@ -87,10 +87,10 @@ class Span:
         floor_c = np.maximum(floor_c, self._schedules.site.limits.min_setpoint_c)
         return floor_c, np.maximum(ceiling[binding], floor_c), occupied[binding]
 
-    def vehicle(self, name: str) -> dict[str, Array]:
+    def presence(self, periods: tuple[Period, ...]) -> dict[str, Array]:
         """When a vehicle is on its charger, arrives and departs, and the hours that it has left."""
         codes = self._schedules.calendar.codes(self._first - 1, self._count + 1 + SLOTS_PER_DAY)
-        around = self._schedules.plugged[name].values[codes]
+        around = self._schedules.during(periods).values[codes]
         before, plugged, after = around[:-2], around[1:-1], around[2:]
         arrives, departs = self._most(plugged * (1 - before)), self._most(plugged * (1 - after))
         arrives[0] = 0.0  # The level at the start already says so.

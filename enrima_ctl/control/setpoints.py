@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from enrima_ctl.control.types import Setpoints, ZoneSetpoints
-from enrima_ctl.equipment import Solar
+from enrima_ctl.core.observation import Row
 from enrima_ctl.site import Site
 
 DEAD_BAND_K = 0.5
@@ -11,12 +11,10 @@ DEAD_BAND_K = 0.5
 _SUPPLY_MARGIN_K = 3.0
 _FLAT_OUT_K = 1.0
 
-Row = dict[str, float]
-
 
 def is_heating(site: Site, zone: str, heat_kw: float) -> bool:
     """Whether a planned output is more than the solver's way of saying none."""
-    return heat_kw > 2e-3 * site.zones[zone].radiator.nominal_kw
+    return heat_kw > 2e-3 * site.zones[zone].rated_kw
 
 
 def is_cooling(site: Site, zone: str, removed_kw: float) -> bool:
@@ -59,7 +57,7 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
     return ZoneSetpoints(
         heating_c,
         cooling_c,
-        round(row[key + "radiator_flow_m3_s"], 7),
+        round(row.get(key + "radiator_flow_m3_s", 0.0), 7),
         round(row[key + "air_flow_m3_s"], 3),
         round(row[key + "outside_air_fraction"], 3),
         round(row[key + "supply_air_temp_c"], 2),
@@ -67,16 +65,12 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
 
 
 def from_plan(site: Site, row: Row) -> Setpoints:
-    """The setpoints for one step of a plan. Panels get a figure only while they are curtailed."""
-    equipment_kw = {}
-    for name, item in site.equipment.items():
-        power_kw = row[f"equipment.{name}.power_kw"]
-        if (
-            isinstance(item, Solar)
-            and power_kw > row[f"equipment.{name}.available_kw"] - 0.01 * item.capacity_kw
-        ):
-            continue
-        equipment_kw[name] = round(power_kw, 2) + 0.0
+    """The setpoints for one step of a plan."""
+    equipment_kw = {
+        name: round(order_kw, 2) + 0.0
+        for name, item in site.equipment.items()
+        if (order_kw := item.order_kw(name, row)) is not None
+    }
     purchase_kw, sale_kw = (
         {
             name: round(row[key], 2) + 0.0

@@ -1,12 +1,137 @@
-"""Batteries and tanks (Eqs. 19 to 22). The floor is soft, so any true level can start a plan."""
+"""Batteries and tanks (Eqs. 19 to 22). The lower limit is soft, so any level can start a plan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from enrima_ctl.equipment import Storage
-from enrima_ctl.model.program import LAST_RESORT_EUR_KWH, Component, Exclusive, Numbers, Program
+from enrima_ctl.core.checks import TOLERANCE_KW, Checks
+from enrima_ctl.core.component import LAST_RESORT_EUR_KWH, Component, Exclusive, Start, State
+from enrima_ctl.core.observation import Elapsed, Row
+from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.core.table import (
+    Efficiency,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    require_order,
+)
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment.base import EQUIPMENT, Equipment
+from enrima_ctl.physics.maths import Value
+from enrima_ctl.physics.storage import level_after_kwh
+
+if TYPE_CHECKING:
+    from enrima_ctl.model.program import Numbers, Program
 
 # Keeps a store idle where moving energy through it would change nothing.
-_RELUCTANCE_EUR_KWH = 5e-4
+_THROUGHPUT_EUR_KWH = 5e-4
+# After a longer gap, a level that was only reckoned is no longer known.
+FORGOTTEN_AFTER_S = 3 * HOUR_S
+
+
+def charging_clause(name: str, carrier: str, row: Row, order_kw: float) -> tuple[float, str]:
+    """What a store or vehicle does, for the reason."""
+    price = row.get(f"carrier.{carrier}.price_eur_kwh")
+    cost = "" if price is None else f" while {carrier} costs {price:.2f} €/kWh"
+    verb = "charges" if order_kw > 0 else "discharges"
+    return abs(order_kw), f"{name} {verb} at {abs(order_kw):.1f} kW{cost}"
+
+
+@EQUIPMENT.register
+class Storage(Equipment):
+    """A battery or a hot-water tank."""
+
+    kind: Literal["storage"] = "storage"
+    carrier: Name
+    """What it holds."""
+    capacity_kwh: Positive
+    """Its size."""
+    max_charge_kw: Positive
+    """The most that it takes from the carrier."""
+    max_discharge_kw: Positive
+    """The most that it gives to the carrier."""
+    charge_efficiency: Efficiency = 0.95
+    """Stored per kWh taken."""
+    discharge_efficiency: Efficiency = 0.95
+    """Given per kWh removed."""
+    loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of its content lost in an hour."""
+    min_level: Fraction = 0.0
+    """Its lower limit, as a share of capacity."""
+    max_level: Fraction = 1.0
+    """Its upper limit."""
+    rest_level: Fraction = 0.5
+    """A plan leaves at least this at its end, and starts here if the level was never read."""
+    running_cost_eur_kwh: NonNegative = 0.0
+    """Wear per kWh given."""
+
+    readings: ClassVar[tuple[str, ...]] = ("level",)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self, "min_level", "rest_level")
+        require_order(self, "rest_level", "max_level")
+        return self
+
+    def carriers(self) -> tuple[list[str], list[str]]:
+        return [self.carrier], []
+
+    def level_kwh(self, state: State) -> float:
+        """Its content, or its rest level if that is not known."""
+        return state.get("level_kwh", self.rest_level * self.capacity_kwh)
+
+    def level_after_kwh(
+        self, level_kwh: Value, hours: Value, charge_kw: Value, discharge_kw: Value
+    ) -> Value:
+        """Its content after a step."""
+        return level_after_kwh(
+            level_kwh,
+            hours,
+            charge_kw,
+            self.charge_efficiency,
+            discharge_kw,
+            self.discharge_efficiency,
+            self.loss_per_h,
+        )
+
+    def _after_net_kwh(self, level_kwh: Value, hours: Value, power_kw: Value) -> Value:
+        return self.level_after_kwh(
+            level_kwh, hours, np.maximum(power_kw, 0.0), np.maximum(-power_kw, 0.0)
+        )
+
+    def formulate(self, name: str, program: Program) -> Component:
+        return StorageModel(program, name, self)
+
+    def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
+        power_kw, level_kwh = (plan[f"equipment.{name}.{q}"] for q in ("power_kw", "level_kwh"))
+        was_kwh = np.append(self.level_kwh(start.of(name)), level_kwh[:-1])
+        checks.within(f"the power of {name}", power_kw, -self.max_discharge_kw, self.max_charge_kw)
+        checks.equal(
+            f"the energy balance of {name}",
+            level_kwh,
+            self._after_net_kwh(was_kwh, plan.hours, power_kw),
+            TOLERANCE_KW + 2e-3 * self.max_charge_kw,
+        )
+        most_kwh = np.maximum(self.max_level * self.capacity_kwh, was_kwh)
+        checks.within(f"the level of {name}", level_kwh, 0.0, most_kwh)
+
+    def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
+        """The level comes from its sensor, or else by dead reckoning from the last order."""
+        if f"level/{name}" in elapsed.readings:
+            level_kwh = elapsed.readings[f"level/{name}"] * self.capacity_kwh
+        elif elapsed.last:
+            power_kw = elapsed.last.setpoints.equipment_kw.get(name, 0.0)
+            level_kwh = float(self._after_net_kwh(self.level_kwh(state), elapsed.hours, power_kw))
+        else:
+            return {} if elapsed.since_update_s > FORGOTTEN_AFTER_S else state
+        return {"level_kwh": min(max(level_kwh, 0.0), self.capacity_kwh)}
+
+    def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str]:
+        return charging_clause(name, self.carrier, row, order_kw)
 
 
 class StorageModel(Component):
@@ -20,11 +145,10 @@ class StorageModel(Component):
         self._start = program.parameter(1)
         hours, level_kwh = program.hours.symbol, self._level.symbol - self._shortfall.symbol
         charge_kw, discharge_kw = self._charge.symbol, self._discharge.symbol
-        kept_kwh = program.before(self._start.symbol, level_kwh) * (1 - spec.loss_per_h) ** hours
-        stored_kw = charge_kw * spec.charge_efficiency - discharge_kw / spec.discharge_efficiency
-        program.require_zero(
-            f"{name}.level", (kept_kwh + stored_kw * hours - level_kwh) / self._level.size
-        )
+        was_kwh = program.before(self._start.symbol, level_kwh)
+        due_kwh = spec.level_after_kwh(was_kwh, hours, charge_kw, discharge_kw)
+        program.require_zero(f"{name}.level", (due_kwh - level_kwh) / self._level.size)
+        program.stored.add(spec.carrier)
         program.flow(spec.carrier, name, discharge_kw - charge_kw)
         program.exclusive.append(
             Exclusive(
@@ -32,7 +156,7 @@ class StorageModel(Component):
             )
         )
         program.cost_eur += spec.running_cost_eur_kwh * discharge_kw * hours
-        program.penalise(_RELUCTANCE_EUR_KWH * (charge_kw + discharge_kw))
+        program.penalise(_THROUGHPUT_EUR_KWH * (charge_kw + discharge_kw))
         # Over many hours this outweighs any price, yet an unserved load outweighs an hour of it.
         program.penalise(LAST_RESORT_EUR_KWH / 100 * self._shortfall.symbol)
         program.penalty_eur += (LAST_RESORT_EUR_KWH / 5) * self._shortfall.symbol[-1]
@@ -41,18 +165,18 @@ class StorageModel(Component):
 
     def load(self, numbers: Numbers) -> None:
         spec = self._spec
-        start_kwh = numbers.start.level_kwh.get(self._name, spec.rest_level * spec.capacity_kwh)
-        idle_kwh = start_kwh * (1 - spec.loss_per_h) ** np.cumsum(numbers.hours)
-        floor_kwh = np.full(len(idle_kwh), spec.min_level * spec.capacity_kwh)
-        # Only what idling cannot help may go missing under the floor.
-        lowest_kwh = np.minimum(floor_kwh, idle_kwh)
-        floor_kwh[-1] = spec.rest_level * spec.capacity_kwh
+        start_kwh = spec.level_kwh(numbers.start.of(self._name))
+        idle_kwh = spec.level_after_kwh(start_kwh, np.cumsum(numbers.hours), 0.0, 0.0)
+        least_kwh = np.full(len(idle_kwh), spec.min_level * spec.capacity_kwh)
+        # Only what idling cannot help may go missing under the lower limit.
+        lowest_kwh = np.minimum(least_kwh, idle_kwh)
+        least_kwh[-1] = spec.rest_level * spec.capacity_kwh
         numbers.set(self._start, start_kwh)
         numbers.bound(self._charge, 0.0, spec.max_charge_kw)
         numbers.bound(self._discharge, 0.0, spec.max_discharge_kw)
         numbers.bound(
-            self._level, floor_kwh, np.maximum(spec.max_level * spec.capacity_kwh, idle_kwh)
+            self._level, least_kwh, np.maximum(spec.max_level * spec.capacity_kwh, idle_kwh)
         )
-        numbers.bound(self._shortfall, 0.0, floor_kwh - lowest_kwh)
+        numbers.bound(self._shortfall, 0.0, least_kwh - lowest_kwh)
         numbers.guess[self._level.at] = idle_kwh
         numbers.most_discharged_kw[spec.carrier] += spec.max_discharge_kw

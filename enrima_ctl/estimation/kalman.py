@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from enrima_ctl.estimation.profiles import Habit
+from enrima_ctl.estimation.profiles import LearntProfile
 from enrima_ctl.physics.zone import Drivers, ThermalModel, recurrence, step
 
 _SENSOR_K = 0.1
 # Unmodelled heat is measured in kelvins: the rise that it would cause in the steady state.
-_GUSTS_K = 3.0  # Its hourly scatter, into each node.
+_PROCESS_NOISE_K = 3.0  # Its hourly scatter, into each node.
 _DRIFT_K = 0.25  # How far its lasting part wanders in an hour.
 _MOST_K = 15.0
-_HABIT_RATE = 0.15
+_GAIN_RATE = 0.15
 
 
 class ZoneEstimator:
@@ -23,7 +23,7 @@ class ZoneEstimator:
         self._loss_kw_k = max(model.air_loss_kw_k + model.mass_loss_kw_k, 1e-3)
         self._mean = np.array([air_c, air_c, 0.0])
         self._covariance = np.diag([_SENSOR_K**2, 2.0**2, self._loss_kw_k**2])
-        self.habit = Habit(_HABIT_RATE)
+        self.gains = LearntProfile(_GAIN_RATE)
 
     @property
     def air_c(self) -> float:
@@ -55,7 +55,7 @@ class ZoneEstimator:
 
         Only what no heat in that range can explain is held against the model.
         """
-        drivers = drivers._replace(other_kw=drivers.other_kw + float(self.habit.values[hour]))
+        drivers = drivers._replace(other_kw=drivers.other_kw + float(self.gains.values[hour]))
         base, per_air, per_mass = recurrence(self.model, drivers)
         into_air = step(self.model._replace(heat_to_mass=0.0), 0.0, 0.0, drivers)[2:]
         into_mass = step(self.model._replace(heat_to_mass=1.0), 0.0, 0.0, drivers)[2:]
@@ -65,26 +65,26 @@ class ZoneEstimator:
         wanted_kw = low_kw if air_c is None else (air_c - mean[0]) / base.air_k_kw
         used_kw = min(max(wanted_kw, low_kw), high_kw)
         mean += (used_kw * base.air_k_kw, used_kw * base.mass_k_kw, 0.0)
-        gust_kw = _GUSTS_K * self._loss_kw_k / drivers.hours**0.5
-        doubt_kw = high_kw - low_kw if used_kw == wanted_kw else 0.0
+        noise_kw = _PROCESS_NOISE_K * self._loss_kw_k / drivers.hours**0.5
+        spread_kw = high_kw - low_kw if used_kw == wanted_kw else 0.0
         noise = np.array(
             [
-                [gust_kw * into_air[0], gust_kw * into_air[1], 0.0],
-                [gust_kw * into_mass[0], gust_kw * into_mass[1], 0.0],
-                [doubt_kw * base.air_k_kw, doubt_kw * base.mass_k_kw, 0.0],
+                [noise_kw * into_air[0], noise_kw * into_air[1], 0.0],
+                [noise_kw * into_mass[0], noise_kw * into_mass[1], 0.0],
+                [spread_kw * base.air_k_kw, spread_kw * base.mass_k_kw, 0.0],
                 [0.0, 0.0, _DRIFT_K * self._loss_kw_k * drivers.hours**0.5],
             ]
         )
         covariance = transition @ self._covariance @ transition.T + noise.T @ noise
         most_kw = _MOST_K * self._loss_kw_k
         if air_c is not None:
-            surprise_k = air_c - mean[0]
+            innovation_k = air_c - mean[0]
             gain = covariance[0] / (covariance[0, 0] + _SENSOR_K**2)
-            mean += gain * surprise_k
+            mean += gain * innovation_k
             covariance -= np.outer(gain, covariance[0])
             if self._learns:
-                missing_kw = min(max(surprise_k / into_air[0], -most_kw), most_kw)
-                self.habit.learn(hour, missing_kw, drivers.hours)
+                missing_kw = min(max(innovation_k / into_air[0], -most_kw), most_kw)
+                self.gains.learn(hour, missing_kw, drivers.hours)
         mean[2] = min(max(mean[2], -most_kw), most_kw)
         # Months without a usable heat figure must not make the first one overwhelming.
         if covariance[2, 2] > (limit := (3 * self._loss_kw_k) ** 2):
@@ -97,7 +97,7 @@ class ZoneEstimator:
         return {
             "mean": self._mean.tolist(),
             "covariance": self._covariance.tolist(),
-            "habit": self.habit.values.tolist(),
+            "habit": self.gains.values.tolist(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -105,8 +105,8 @@ class ZoneEstimator:
         mean, covariance = (np.array(state[key], dtype=float) for key in ("mean", "covariance"))
         if not np.isfinite(covariance.reshape(3, 3) @ mean).all():
             raise ValueError("not an estimate")
-        self._mean, self._covariance, self.habit = (
+        self._mean, self._covariance, self.gains = (
             mean,
             covariance,
-            Habit(_HABIT_RATE, state["habit"]),
+            LearntProfile(_GAIN_RATE, state["habit"]),
         )

@@ -7,29 +7,27 @@ from typing import Any
 
 from enrima_ctl.building import Thermal
 from enrima_ctl.building.construction import from_table, to_table
-from enrima_ctl.control.types import Sample
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.observation import Sample
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.table import fingerprint
 from enrima_ctl.estimation.calibration import LEAST_DAYS, DayAheadPredictor, fit
-from enrima_ctl.estimation.kalman import ZoneEstimator
-from enrima_ctl.estimation.tracker import Tracker, sample_drivers
 from enrima_ctl.estimation.zone_log import from_samples
-from enrima_ctl.physics.zone import ThermalModel
+from enrima_ctl.estimation.zones import ZoneTracker
 from enrima_ctl.site import Site
 
 _MEMORY_S = 28 * DAY_S
 # If one of these changes in the site file, a stored fit describes another building.
 _PHYSICS = (
     "floor_area_m2", "volume_m3", "envelope_area_m2", "envelope_u_w_m2k", "infiltration_per_h",
-    "construction", "windows", "radiator", "fitted",
+    "construction", "windows", "radiator", "emitters", "fitted",
 )  # fmt: skip
 
 
 class Learner:
     """Refits each zone with mass: daily while the history is young, then weekly."""
 
-    def __init__(self, site: Site, tracker: Tracker, samples: Iterable[Sample]):
+    def __init__(self, site: Site, tracker: ZoneTracker, samples: Iterable[Sample]):
         self._site, self._tracker = site, tracker
         self._zones = [
             name for name, zone in site.zones.items() if zone.has_mass and site.control.learn
@@ -61,7 +59,7 @@ class Learner:
         return [record for name in self._zones if (record := self._refit_zone(name))]
 
     def _refit_zone(self, name: str) -> dict[str, Any] | None:
-        log, current = from_samples(self._site, name, self._samples), self._tracker.models[name]
+        log, current = from_samples(self._site, name, self._samples), self._tracker.model(name)
         try:
             result = fit(self._site.zones[name], log)
         except InputError:  # No heat was measured, or too little of it.
@@ -74,8 +72,7 @@ class Learner:
         table = to_table(result.model._replace(radiator_factor=factor))
         adopted = result.doubt is None and result.holdout_rmse_k < previous_k
         if adopted:
-            self._adopt(name, table)
-            self._replay(name, self._tracker.models[name])
+            self._adopt(name, table, self._samples)
         return {
             "zone": name,
             "adopted": adopted,
@@ -85,28 +82,12 @@ class Learner:
             "thermal": table.model_dump(),
         }
 
-    def _adopt(self, name: str, table: Thermal) -> None:
-        self._tracker.models[name] = from_table(table)
+    def _adopt(self, name: str, table: Thermal, samples: Iterable[Sample] = ()) -> None:
+        self._tracker.adopt(name, from_table(table), samples)
         self._adopted[name] = {
             "zone": fingerprint(self._site.zones[name], *_PHYSICS),
             "thermal": table.model_dump(),
         }
-
-    def _replay(self, name: str, model: ThermalModel) -> None:
-        """Estimate anew, since the old mass temperature and gains made up for the old model."""
-        key = f"zone.{name}."
-        read = [sample for sample in self._samples if key + "temp_c" in sample]
-        zone, at = ZoneEstimator(model, read[0][key + "temp_c"], learns=True), read[0]["end"]
-        for sample in read[1:]:
-            air_c, heat_kw = sample[key + "temp_c"], sample.get(key + "heat_kw")
-            if heat_kw is None or sample["start"] > at + 60:
-                zone.resume(air_c, (sample["end"] - at) / 3600)
-            else:
-                zone.advance(
-                    sample_drivers(sample, name), int(sample["hour"]), (heat_kw, heat_kw), air_c
-                )
-            at = sample["end"]
-        self._tracker.zones[name] = zone
 
     def state(self) -> dict[str, Any]:
         """What to store."""

@@ -7,24 +7,24 @@ import numpy as np
 from enrima_ctl.core.schedule import DAYS, SLOTS_PER_DAY
 from enrima_ctl.core.series import Array
 
-HOURS_OF_THE_WEEK = 48  # Those of a working day, then those of a day off.
+PROFILE_HOURS = 48  # Those of a working day, then those of a day off.
 
 
-def hour_of_week(codes: Any) -> Any:
-    """From places in a timetable to places in a habit."""
+def profile_hour(codes: Any) -> Any:
+    """From places in a timetable to places in a learnt profile."""
     day, slot = np.divmod(codes, SLOTS_PER_DAY)
     return (day % len(DAYS) >= 5) * 24 + slot // 4
 
 
-class Habit:
+class LearntProfile:
     """A correction for each hour of a working day and of a day off."""
 
     def __init__(self, rate: float, values: list[float] | None = None):
         self._rate = rate
-        self.values: Array = np.array(values or [0.0] * HOURS_OF_THE_WEEK, dtype=float)
-        if self.values.shape != (HOURS_OF_THE_WEEK,) or not np.isfinite(self.values).all():
-            raise ValueError("not a habit")
+        self.values: Array = np.array(values or [0.0] * PROFILE_HOURS, dtype=float)
+        if self.values.shape != (PROFILE_HOURS,) or not np.isfinite(self.values).all():
+            raise ValueError("not a learnt profile")
 
     def learn(self, hour: int, error: float, hours: float) -> None:
-        """Take up part of an error that was left after this habit's correction."""
+        """Take up part of an error that was left after this profile's correction."""
         self.values[hour] += self._rate * min(hours, 1.0) * error

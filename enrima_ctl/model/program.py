@@ -1,65 +1,16 @@
 """What components write their variables, equations and flows into."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
 
-from enrima_ctl.core.series import Array
+from enrima_ctl.core.component import Block, Exclusive, Start
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment.switch import Switch
 from enrima_ctl.physics.maths import Value
-from enrima_ctl.physics.zone import ThermalModel
 from enrima_ctl.site import Site
 from enrima_ctl.site.schema import Strategy
-
-# The price of what must not happen while it can be helped: unserved load, spilt heat, a store
-# under its floor.
-LAST_RESORT_EUR_KWH = 10.0
-
-
-@dataclass(frozen=True)
-class ZoneStart:
-    """A zone at the start of a plan."""
-
-    air_c: float
-    mass_c: float
-    model: ThermalModel
-
-
-@dataclass(frozen=True)
-class Start:
-    """The site at the start of a plan."""
-
-    zones: dict[str, ZoneStart]
-    level_kwh: dict[str, float] = field(default_factory=dict)
-    running_h: dict[str, float] = field(default_factory=dict)
-    """How long each on/off unit that is on has been so."""
-    peak_kw: dict[str, float] = field(default_factory=dict)
-    """The highest purchase of this billing period."""
-    heat_reserve: float = 0.0
-    """The share of each radiator that occupied steps should leave spare, in case the plan errs."""
-
-
-@dataclass(frozen=True)
-class Block:
-    """A run of variables or parameters, and its place in their vector."""
-
-    symbol: ca.SX
-    at: slice
-    size: float = 1.0
-    """A typical magnitude. The solver sees the variable divided by it."""
-
-
-@dataclass(frozen=True)
-class Exclusive:
-    """Two variables that must not both be above 0 in a step."""
-
-    first: Block
-    second: Block
-    balance: Callable[[dict[str, Array]], Array]
-    """From a plan's columns, their net effect: positive where the first prevails."""
 
 
 class Program:
@@ -75,6 +26,13 @@ class Program:
         self.flows: dict[str, dict[str, ca.SX]] = defaultdict(dict)
         self.generation: dict[str, Value] = defaultdict(float)
         self.exclusive: list[Exclusive] = []
+        self.switches: list[Switch] = []
+        self.stored: set[str] = set()
+        """The carriers that something stores."""
+        self.forced: set[str] = set()
+        """The carriers of which something may have to make more than is needed."""
+        self.supply_c: Value = None
+        """The heating circuit's supply temperature."""
         self.cost_eur, self.co2_kg, self.primary_kwh = (ca.SX.zeros(steps) for _ in range(3))
         self.penalty_eur = ca.SX(0)
         self.hours = self.parameter()
@@ -94,6 +52,14 @@ class Program:
         symbol = ca.SX.sym("p", count or self.steps)
         self.parameters.append(Block(symbol, slice(first, first + symbol.numel())))
         return self.parameters[-1]
+
+    def zeros(self) -> ca.SX:
+        """0 in each step."""
+        return ca.SX.zeros(self.steps)
+
+    def add_output(self, column: str, value: Value) -> None:
+        """Add to a column of the plan that several parts contribute to."""
+        self.outputs[column] = self.outputs.get(column, self.zeros()) + value
 
     def input(self, column: str) -> ca.SX:
         """A column of the outlook, as a parameter."""
@@ -163,12 +129,6 @@ class Numbers:
         """Bound a variable. Equal bounds take it out of the solve, which makes that faster."""
         self.lower[variable.at], self.upper[variable.at] = lower, upper
 
-
-class Component:
-    """A part of the site. Its constructor declares it to a ``Program``."""
-
-    def load(self, numbers: Numbers) -> None:
-        """Set the parameters and bounds of a solve."""
-
-    def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
-        """Add to a solved plan what follows from it."""
+    def bound_end(self, variable: Block, lower: float) -> None:
+        """Give a variable a lower bound in the last step alone."""
+        self.lower[variable.at.stop - 1] = lower

@@ -8,17 +8,13 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from enrima_ctl.building.circuit import Circuit
+from enrima_ctl.building.circuit import CircuitModel
 from enrima_ctl.building.heat_balance import ZoneModel
+from enrima_ctl.core.component import Block, Start
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment import Equipment, Solar, Storage, Vehicle
-from enrima_ctl.equipment.converter import ConverterModel
-from enrima_ctl.equipment.solar import SolarModel
-from enrima_ctl.equipment.storage import StorageModel
-from enrima_ctl.equipment.vehicle import VehicleModel
 from enrima_ctl.model.carrier import CarrierModel
-from enrima_ctl.model.program import Block, Component, Numbers, Program, Start
+from enrima_ctl.model.program import Numbers, Program
 from enrima_ctl.model.solver import Solution, SolveError, Solver
 from enrima_ctl.site import Site
 from enrima_ctl.site.schema import Strategy
@@ -29,16 +25,6 @@ _NEGLIGIBLE = 5e-3
 _THRESHOLDS = (0.05, 0.3, 0.55, 0.9)
 
 
-def _component(program: Program, name: str, spec: Equipment, circuit: Circuit) -> Component:
-    if isinstance(spec, Solar):
-        return SolarModel(program, name, spec)
-    if isinstance(spec, Storage):
-        return StorageModel(program, name, spec)
-    if isinstance(spec, Vehicle):
-        return VehicleModel(program, name, spec)
-    return ConverterModel(program, name, spec, circuit.supply_c)
-
-
 class SiteModel:
     """Built once for a site and a number of steps. Every number that changes is a parameter."""
 
@@ -46,15 +32,15 @@ class SiteModel:
         self, site: Site, steps: int, zone_model: Callable[[Program, str], ZoneModel] = ZoneModel
     ):
         self._program = program = Program(site, steps)
-        circuit = Circuit(program)
+        circuit = CircuitModel(program)
         zones = {name: zone_model(program, name) for name in site.zones}
         air_c = {name: zone.air_c for name, zone in zones.items()}
         for zone in zones.values():
-            zone.connect(program, circuit.supply_c, air_c)
-        equipment = [_component(program, *item, circuit) for item in site.equipment.items()]
+            zone.connect(program, air_c)
+        equipment = [item.formulate(name, program) for name, item in site.equipment.items()]
         carriers = [CarrierModel(program, name) for name in site.carriers]
         self._components = [circuit, *zones.values(), *equipment, *carriers]
-        self._on_off = [c for c in equipment if isinstance(c, ConverterModel) and c.spec.min_load]
+        self._switches = program.switches
         for carrier, flows in program.flows.items():
             program.outputs |= {f"flow.{carrier}.{owner}": kw for owner, kw in flows.items()}
         program.outputs |= {
@@ -68,7 +54,7 @@ class SiteModel:
         control = site.control
         co2_eur_kg = control.co2_weight * control.cost_scale_eur / control.co2_scale_kg
         weighted = (1 - control.co2_weight) * program.cost_eur + co2_eur_kg * program.co2_kg
-        self.solver = Solver(program, ca.sum1(weighted) + program.penalty_eur, bool(self._on_off))
+        self.solver = Solver(program, ca.sum1(weighted) + program.penalty_eur, bool(self._switches))
         self._last: tuple[Array, Solution] | None = None
         self.objective_eur = np.nan
         """Of the latest plan: its weighted cost and CO₂, and its penalties."""
@@ -115,19 +101,18 @@ class SiteModel:
 
         On/off units are rounded in several ways, and the best result is kept.
         """
-        if not self._on_off:
+        if not self._switches:
             return self._separate(numbers, relaxed, deadline)
         lower, upper = numbers.lower, numbers.upper
-        switches = [unit.switch for unit in self._on_off if unit.switch]
         roundings = [
-            [each.pattern(numbers, relaxed.x[each.on.at], threshold) for each in switches]
+            [each.pattern(numbers, relaxed.x[each.on.at], threshold) for each in self._switches]
             for threshold in _THRESHOLDS
         ]
         solutions = []
         for patterns in np.unique(roundings, axis=0):
             numbers.lower, numbers.upper = lower.copy(), upper.copy()
-            for unit, pattern in zip(self._on_off, patterns, strict=True):
-                unit.commit(numbers, pattern)
+            for switch, pattern in zip(self._switches, patterns, strict=True):
+                switch.commit(numbers, pattern)
             with suppress(SolveError):
                 rounded = self.solver.solve(numbers, relaxed, deadline)
                 solutions.append(self._separate(numbers, rounded, deadline))

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.kinds import Kinds
 from enrima_ctl.core.text import decode
 from enrima_ctl.site.schema import Site
 
@@ -94,7 +96,7 @@ def _explain(error: dict[str, Any], data: Any) -> str:
         fields = (table.model_fields.get(error["loc"][-1]) for table in tables)
         about = next((field.description for field in fields if field), None)
         return f"{key}: is missing; add it" + (f". {about}" if about else "")
-    if kind == "union_tag_not_found":
+    if kind == "union_tag_invalid" and "kind" not in found:
         return f'{key}.kind: is missing; add it, for example kind = "converter"'
     if kind == "union_tag_invalid":
         return f"{key}.kind: should be one of {error['ctx']['expected_tags']}"
@@ -114,20 +116,28 @@ def _follow(location: tuple[Any, ...], data: Any) -> tuple[str, list[type[BaseMo
     owners = tables
     for index, part in enumerate(location):
         owners = tables
-        tagged = [t for t in tables if getattr(t.model_fields.get("kind"), "default", 0) == part]
-        if len(tables) > 1 and tagged:
-            tables = tagged
-            continue
+        if len(tables) > 1 and isinstance(data, dict):
+            tables = owners = [t for t in tables if _kind_of(t) == data.get("kind")] or tables
         if isinstance(data, dict) and (part in data or index == len(location) - 1):
             key, data = f"{key}.{part}", data.get(part)
         elif isinstance(data, list) and isinstance(part, int):
             key, data = f"{key}[{part + 1}]", data[part] if part < len(data) else None
         fields = [table.model_fields[part] for table in tables if part in table.model_fields]
-        tables = [table for field in fields for table in _tables_in(field.annotation)] or tables
+        tables = [table for field in fields for table in tables_in(field)] or tables
     return key.lstrip(".").removesuffix(".[key]"), owners
 
 
-def _tables_in(annotation: Any) -> list[type[BaseModel]]:
+def _kind_of(table: type[BaseModel]) -> Any:
+    return getattr(table.model_fields.get("kind"), "default", None)
+
+
+def tables_in(annotation: Any) -> list[type[BaseModel]]:
+    """The tables that a field, or its type, can hold."""
+    if isinstance(annotation, FieldInfo):
+        return tables_in(annotation.rebuild_annotation())
+    for extra in getattr(annotation, "__metadata__", ()):
+        if isinstance(extra, Kinds):
+            return list(extra.tables.values())
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [table for argument in get_args(annotation) for table in _tables_in(argument)]
+    return [table for argument in get_args(annotation) for table in tables_in(argument)]

@@ -4,11 +4,11 @@ import datetime as dt
 from collections.abc import Container
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import Heating, ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from enrima_ctl.building import Zone
+from enrima_ctl.building import Heating, Zone
 from enrima_ctl.core.schedule import Profile
 from enrima_ctl.core.table import (
     Fraction,
@@ -18,11 +18,10 @@ from enrima_ctl.core.table import (
     Positive,
     RoomTemp,
     Table,
-    WaterTemp,
     require_order,
 )
 from enrima_ctl.core.trace import RESERVED_OWNERS
-from enrima_ctl.equipment import Equipment, HeatPump, carriers_of
+from enrima_ctl.equipment import AnyEquipment
 from enrima_ctl.site.carrier import Carrier
 from enrima_ctl.site.history import History
 from enrima_ctl.site.inputs import Inputs
@@ -91,7 +90,7 @@ class Control(Table):
     fine_hours: Annotated[int, Field(ge=1, le=168)] | None = None
     """Past this lead steps last an hour, and past 48 h three. By default, all are fine."""
     strategy: Strategy = "opt"
-    """`opt` is free within the band, `fmt` holds its middle, and `flt` its floor."""
+    """`opt` is free within the band, `fmt` holds its middle, and `flt` its lower limit."""
     comfort_price_eur_kh: Positive | None = None
     """What a zone's kelvin-hour outside the band is worth. By default 0.025 € per m², or 2 €."""
     co2_tax_eur_kg: Profile = Profile.flat(0.0)
@@ -122,22 +121,6 @@ class Limits(Table):
     def _check(self) -> Self:
         require_order(self, "min_setpoint_c", "max_setpoint_c")
         require_order(self, "max_setpoint_c", "max_cooling_setpoint_c")
-        return self
-
-
-class Heating(Table):
-    """The water circuit that feeds every radiator."""
-
-    carrier: Name = "heat"
-    """What heats the water."""
-    supply_temp_c: WaterTemp = 70.0
-    """The supply temperature, or its upper limit."""
-    min_supply_temp_c: WaterTemp | None = None
-    """If given, the plan chooses the supply temperature, down to this."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require_order(self, "min_supply_temp_c", "supply_temp_c")
         return self
 
 
@@ -175,7 +158,7 @@ class Site(Table):
     heating: Heating = Field(default_factory=Heating)
     zones: Annotated[dict[Name, Zone], Field(min_length=1, max_length=200)]
     carriers: Annotated[dict[Name, Carrier], Field(max_length=50)]
-    equipment: Annotated[dict[Name, Equipment], Field(max_length=200, default_factory=dict)]
+    equipment: Annotated[dict[Name, AnyEquipment], Field(max_length=200, default_factory=dict)]
     typical_day: TypicalDay = Field(default_factory=TypicalDay)
     inputs: Inputs = Field(default_factory=Inputs)
     mqtt: Mqtt = Field(default_factory=Mqtt)
@@ -207,22 +190,27 @@ class Site(Table):
         """The carriers, each before those that it is made from."""
         made: dict[str, set[str]] = {name: set() for name in self.carriers}
         for item in self.equipment.values():
-            drawn, outputs = carriers_of(item)
+            drawn, outputs = item.carriers()
             for name in drawn:
                 made[name].update(outputs)
         return list(TopologicalSorter(made).static_order())
 
-    def _uses(self) -> dict[str, str]:
+    def carrier_uses(self) -> dict[str, str]:
         """Each carrier that something draws, by the key that says so."""
-        uses = {"heating.carrier": self.heating.carrier}
+        uses = {}
         for name, zone in self.zones.items():
+            for carrier in (c for emitter in zone.all_emitters for c in emitter.carriers(self)):
+                is_water = carrier == self.heating.carrier
+                uses["heating.carrier" if is_water else f"zones.{name}.emitters ({carrier})"] = (
+                    carrier
+                )
             air = zone.ventilation
             if air.fan_kw_per_m3_s:
                 uses[f"zones.{name}.ventilation.fan_carrier"] = air.fan_carrier
             if air.cooling_kwh_per_kwh:
                 uses[f"zones.{name}.ventilation.cooling_carrier"] = air.cooling_carrier
         for name, item in self.equipment.items():
-            uses |= {f"equipment.{name}": drawn for drawn in carriers_of(item)[0]}
+            uses |= {f"equipment.{name}": drawn for drawn in item.carriers()[0]}
         for name, carrier in self.carriers.items():
             if any(carrier.load_kw.values):
                 uses[f"carriers.{name}.load_kw"] = name
@@ -230,8 +218,8 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _check_carriers(self) -> Self:
-        uses = self._uses()
-        made = [(f"equipment.{n}", c) for n, e in self.equipment.items() for c in carriers_of(e)[1]]
+        uses = self.carrier_uses()
+        made = [(f"equipment.{n}", c) for n, e in self.equipment.items() for c in e.carriers()[1]]
         for key, name in [*uses.items(), *made]:
             if name not in self.carriers:
                 raise ValueError(f"{key}: there is no carrier {name!r}; add [carriers.{name}]")
@@ -249,14 +237,7 @@ class Site(Table):
                 "remove one conversion"
             ) from None
         for name, item in self.equipment.items():
-            if isinstance(item, HeatPump) and item.supply_temp_c is None:
-                users = [key for key, used in uses.items() if used == item.output]
-                varies = self.heating.min_supply_temp_c is not None
-                if "heating.carrier" not in users or (varies and len(users) > 1):
-                    raise ValueError(
-                        f"equipment.{name}: {item.output!r} does not feed the radiators alone, so "
-                        "the circuit's temperature does not hold for it; add supply_temp_c"
-                    )
+            item.check(name, self)
         return self
 
     @model_validator(mode="after")
@@ -272,16 +253,18 @@ class Site(Table):
                 table = "equipment" if name in self.equipment else "zones"
                 raise ValueError(f"{table}.{name}: that name is taken; choose another")
         for name, zone in self.zones.items():
+            if not zone.all_emitters:
+                raise ValueError(f"zones.{name}.radiator: is missing; add it, or other emitters")
             for other in zone.neighbours_kw_k:
                 key = f"zones.{name}.neighbours_kw_k.{other}"
                 if other == name or other not in self.zones:
                     raise ValueError(f"{key}: name another zone of {', '.join(self.zones)}")
                 if name in self.zones[other].neighbours_kw_k:
                     raise ValueError(f"{key}: zones.{other} gives this pair too; remove one")
-            floor = max([zone.comfort.min_c, *(period.min_c for period in zone.comfort.occupied)])
-            if floor > self.limits.max_setpoint_c:
+            lower_c = max([zone.comfort.min_c, *(period.min_c for period in zone.comfort.occupied)])
+            if lower_c > self.limits.max_setpoint_c:
                 raise ValueError(
-                    f"zones.{name}.comfort: min_c ({floor:g}) is above limits.max_setpoint_c; "
+                    f"zones.{name}.comfort: min_c ({lower_c:g}) is above limits.max_setpoint_c; "
                     "lower it or raise the limit"
                 )
         return self

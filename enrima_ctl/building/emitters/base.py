@@ -1,0 +1,85 @@
+"""What every kind of emitter can be asked. A kind is one subclass, in one file."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from enrima_ctl.core.checks import Checks
+from enrima_ctl.core.component import Block, Component
+from enrima_ctl.core.kinds import Kinds
+from enrima_ctl.core.observation import Elapsed
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.table import (
+    Table,
+)
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.physics.maths import Value
+
+if TYPE_CHECKING:
+    from enrima_ctl.model.program import Numbers, Program
+    from enrima_ctl.site import Site
+
+
+class ZoneNeeds(NamedTuple):
+    """What a zone would do in each step if it were only heated to its lower comfort limit."""
+
+    heat_kw: Array
+    warmest_c: Array
+    """Its temperature, with a margin."""
+    upper_c: Array
+    cooling_is_useful: Value
+
+
+class ZoneSupply(Component):
+    """What heats, cools or ventilates a zone in the NLP."""
+
+    def __init__(self) -> None:
+        self.heat_kw: Value = 0.0
+        """Into the zone, shared between its air and its mass."""
+        self.removed_kw: Value = 0.0
+        """Out of the zone's air."""
+        self.heating: list[Block] = []
+        self.cooling: list[Block] = []
+        """No variable of ``heating`` may run at the same time as one of these."""
+
+    def prepare(self, numbers: Numbers, needs: ZoneNeeds) -> None:
+        """Set the bounds and guesses that depend on what the zone needs."""
+
+
+class Emitter(Table):
+    """One of a zone's ``emitters``. ``zone`` is always that zone's name."""
+
+    kind: str
+
+    @property
+    def rated_kw(self) -> float:
+        """Its nameplate output of heat."""
+        raise NotImplementedError
+
+    @property
+    def radiant_share(self) -> float:
+        """The share of its heat that warms the mass and not the air."""
+        return 0.0
+
+    def carriers(self, site: Site) -> list[str]:
+        """The carriers that it draws."""
+        raise NotImplementedError
+
+    def formulate(self, zone: str, program: Program, air_c: Value) -> ZoneSupply:
+        """Declare its variables and flows, and add to the zone's ``spare_heat_kw``."""
+        raise NotImplementedError
+
+    def guard(self, zone: str, site: Site, checks: Checks, plan: Trace) -> None:
+        """Check its own columns of a plan. The zone checks the sum of its emitters."""
+
+    def most_kw(self, elapsed: Elapsed, air_c: float) -> float:
+        """What its nameplate says that it could give in the step that ended."""
+        return self.rated_kw
+
+    def measured_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
+        """What its nameplate says that it gave in that step, if a reading tells."""
+        return None
+
+
+EMITTERS: Kinds[Emitter] = Kinds()
+AnyEmitter = Annotated[Emitter, EMITTERS]

@@ -1,0 +1,80 @@
+"""What every kind of equipment can be asked. A kind is one subclass, in one file."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from enrima_ctl.core.checks import Checks
+from enrima_ctl.core.component import Component, Start, State
+from enrima_ctl.core.kinds import Kinds
+from enrima_ctl.core.observation import Elapsed, Row
+from enrima_ctl.core.orders import Setpoints
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.table import (
+    Table,
+)
+from enrima_ctl.core.trace import Trace
+
+if TYPE_CHECKING:
+    from enrima_ctl.control.forecast import Outlook
+    from enrima_ctl.model.program import Program
+    from enrima_ctl.physics.sun import Irradiance
+    from enrima_ctl.site import Site
+
+
+class Equipment(Table):
+    """A table under ``[equipment]``. ``name`` is always the table's own."""
+
+    kind: str
+
+    readings: ClassVar[tuple[str, ...]] = ()
+    """What it can report, such as ``level``."""
+
+    def carriers(self) -> tuple[list[str], list[str]]:
+        """The carriers that it draws, and those that it makes."""
+        raise NotImplementedError
+
+    def check(self, name: str, site: Site) -> None:
+        """Raise ``ValueError`` if it does not fit the rest of the site."""
+
+    def in_sun(self, sun: Irradiance) -> dict[str, Array]:
+        """Its columns of the outlook that follow from the sun alone, by quantity."""
+        return {}
+
+    def forecast(self, name: str, outlook: Outlook) -> dict[str, Array]:
+        """Its other columns of the outlook, by quantity."""
+        return {}
+
+    def formulate(self, name: str, program: Program) -> Component:
+        """Declare its variables, equations and flows, and the output ``power_kw``."""
+        raise NotImplementedError
+
+    def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
+        """Check its bounds and balances from a plan's own numbers."""
+        raise NotImplementedError
+
+    def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
+        """Its state now, from the last one, the readings and what was ordered."""
+        return state
+
+    def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
+        """Its state once a decision has been issued."""
+        return state
+
+    def assumption(self, name: str, elapsed: Elapsed) -> str | None:
+        """A sentence on what had to be estimated for lack of a reading."""
+        if "level" in self.readings and f"level/{name}" not in elapsed.readings:
+            return f"Level of {name}: no reading, so it is reckoned from the setpoints."
+        return None
+
+    def order_kw(self, name: str, row: Row) -> float | None:
+        """Its ``equipment_kw`` for a step of a plan. None leaves it to its own controls."""
+        return row[f"equipment.{name}.power_kw"]
+
+    def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str] | None:
+        """A clause for the reason, after the kW by which it competes with other equipment's."""
+        return None
+
+
+EQUIPMENT: Kinds[Equipment] = Kinds()
+AnyEquipment = Annotated[Equipment, EQUIPMENT]
