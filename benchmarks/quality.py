@@ -14,10 +14,10 @@ import numpy as np
 
 from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
+from enrima_ctl.core.component import Start
 from enrima_ctl.core.series import HOUR_S, Array, Series
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.model import solver
-from enrima_ctl.model.program import Start
 from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.site import Site, load_site
 from enrima_sim.runs.parallel import in_background

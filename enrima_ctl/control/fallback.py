@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from enrima_ctl.building.construction import base_stream
+from enrima_ctl.building.ventilation import base_stream
 from enrima_ctl.control.horizon import next_boundary
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.setpoints import within_limits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enrima_ctl.building.construction import base_stream
+from enrima_ctl.building.ventilation import base_stream
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Start
 from enrima_ctl.core.trace import Trace

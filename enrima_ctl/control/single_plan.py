@@ -7,9 +7,9 @@ from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.control.forecast import Outlook, typical_weather
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core.component import Start, ZoneStart
 from enrima_ctl.core.series import Array, Series
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.model.program import Start, ZoneStart
 from enrima_ctl.site import Site
 
 

@@ -1,6 +1,6 @@
 """Tables of the site file that come in kinds, to which other packages can add their own."""
 
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from pydantic import GetCoreSchemaHandler, ValidationError
 from pydantic_core import InitErrorDetails, core_schema
@@ -24,8 +24,8 @@ class Kinds(Generic[Kind]):
         return table
 
     def _validate(self, value: Any) -> Kind:
-        if isinstance(value, tuple(self.tables.values())):
-            return value
+        if type(value) in self.tables.values():
+            return cast(Kind, value)
         error = InitErrorDetails(type="dict_type", input=value)
         if isinstance(value, dict):
             kind = value.get("kind")

@@ -250,8 +250,8 @@ OUTDOOR_TEMP_READING = reading(
     "outdoor_temp", "site", quantities.OUTDOOR, measures=OUTDOOR_TEMP, **_AIR
 )
 SUPPLY_TEMP_READING = reading("supply_temp", "site", quantities.WATER, measures=SUPPLY_WATER_TEMP)
-LEVEL_READING = reading("level", "store", quantities.SHARE)
-PLUGGED_READING = reading("plugged", "vehicle", quantities.SHARE, lasts_s=DAY_S)
+LEVEL_READING = reading("level", "equipment", quantities.SHARE)
+PLUGGED_READING = reading("plugged", "equipment", quantities.SHARE, lasts_s=DAY_S)
 HEAT_READING = reading("heat", "zone", quantities.POWER, averaged=True, measures=HEAT)
 LOAD_READING = reading("load", "carrier", quantities.POWER, averaged=True)
 PURCHASE_READING = reading(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,9 +13,6 @@ from enrima_ctl.core.table import (
 from enrima_ctl.equipment.base import EQUIPMENT
 from enrima_ctl.equipment.unit import Unit
 from enrima_ctl.physics.maths import Value
-
-if TYPE_CHECKING:
-    pass
 
 
 @EQUIPMENT.register

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enrima_ctl.building.construction import base_stream
+from enrima_ctl.building.ventilation import base_stream
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.types import Observation, Sample
@@ -95,7 +95,7 @@ def from_columns(site: Site, name: str, columns: Mapping[str, Series], dated: bo
         loss_kw_k = AIR_KJ_M3K * mean["air_flow_m3_s"] * zone.ventilation.max_outside_fraction
     if "heat_kw" in mean:
         heat_kw = mean["heat_kw"]
-    elif "flow_m3_s" in mean or "valve" in mean:
+    elif zone.radiator and ("flow_m3_s" in mean or "valve" in mean):
         flow = (
             mean["flow_m3_s"]
             if "flow_m3_s" in mean

@@ -10,7 +10,7 @@ import numpy as np
 
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
-from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
+from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
 from enrima_ctl.invest.days import Days, choose_days
 from enrima_ctl.invest.tree import TreeNode, build_tree
 from enrima_ctl.invest.year import SiteYear
@@ -210,7 +210,7 @@ def _technologies(site: Site) -> list[Technology]:
         *(
             Technology(name, table.existing.get(name, Existing()), item)
             for name, item in site.equipment.items()
-            if not isinstance(item, Vehicle)
+            if isinstance(item, Converter | HeatPump | Solar | Storage)
         ),
         *(Technology(name, offer, offer.equipment) for name, offer in table.candidates.items()),
         *(Technology(name, offer) for name, offer in works.items()),

@@ -4,16 +4,9 @@ import casadi as ca
 import numpy as np
 
 from enrima_ctl.core import billing, signals
+from enrima_ctl.core.component import LAST_RESORT_EUR_KWH, Block, Component, Exclusive
 from enrima_ctl.core.series import Array
-from enrima_ctl.equipment import Storage, Unit, carriers_of
-from enrima_ctl.model.program import (
-    LAST_RESORT_EUR_KWH,
-    Block,
-    Component,
-    Exclusive,
-    Numbers,
-    Program,
-)
+from enrima_ctl.model.program import Numbers, Program
 
 
 class CarrierModel(Component):
@@ -21,14 +14,14 @@ class CarrierModel(Component):
 
     def __init__(self, program: Program, name: str):
         self._name, self._spec = name, program.site.carriers[name]
-        spec, equipment = self._spec, program.site.equipment.values()
+        spec = self._spec
         self._purchase: Block | None = None
         self._sale: Block | None = None
         self._unserved: Block | None = None
         self._peak: Block | None = None
         self._size_kw = max(5.0, max(spec.load_kw.values) / 4)
         program.flow(name, "load", -program.input(signals.LOAD.of(name)))
-        is_stored = any(isinstance(item, Storage) and item.carrier == name for item in equipment)
+        is_stored = name in program.stored
         is_made = name in program.generation
         is_unlimited = spec.price_eur_kwh is not None and spec.max_purchase_kw is None
         if is_unlimited and not (is_made or is_stored):
@@ -42,11 +35,7 @@ class CarrierModel(Component):
             self._sell(program, is_stored)
         if not is_unlimited:
             self._unserved = self._last_resort(program, "unserved", 1.0)
-        is_forced = any(
-            isinstance(item, Unit) and item.min_load and name in carriers_of(item)[1]
-            for item in equipment
-        )
-        if is_forced or spec.price_eur_kwh is None:
+        if name in program.forced or spec.price_eur_kwh is None:
             self._last_resort(program, "spilled", -1.0)
         program.require_zero(f"{name}.balance", sum(program.flows[name].values()) / self._size_kw)
 

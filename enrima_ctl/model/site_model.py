@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from enrima_ctl.building.circuit import CircuitModel
 from enrima_ctl.building.heat_balance import ZoneModel
-from enrima_ctl.core.component import Block, Start
+from enrima_ctl.core.component import Block, Component, Start
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.model.carrier import CarrierModel
@@ -39,7 +39,7 @@ class SiteModel:
             zone.connect(program, air_c)
         equipment = [item.formulate(name, program) for name, item in site.equipment.items()]
         carriers = [CarrierModel(program, name) for name in site.carriers]
-        self._components = [circuit, *zones.values(), *equipment, *carriers]
+        self._components: list[Component] = [circuit, *zones.values(), *equipment, *carriers]
         self._switches = program.switches
         for carrier, flows in program.flows.items():
             program.outputs |= {f"flow.{carrier}.{owner}": kw for owner, kw in flows.items()}

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from enrima_ctl.core.signals import READINGS
 from enrima_ctl.core.table import Name, NonNegative, Positive, Table, require_order
 from enrima_ctl.core.units import Kind, find_unit, unit_choices
-from enrima_ctl.equipment import Equipment, Storage, Vehicle
+from enrima_ctl.equipment import Equipment
 
 AWATTAR_AREAS = ("AT", "DE")
 
@@ -37,16 +37,11 @@ def reading_names(
     zones: Collection[str], carriers: Collection[str], equipment: Mapping[str, Equipment]
 ) -> dict[str, str]:
     """Every name that a site's readings go by, with the full name that it stands for."""
-    owners = {
-        "site": [""],
-        "zone": zones,
-        "carrier": carriers,
-        "store": [name for name, item in equipment.items() if isinstance(item, Storage | Vehicle)],
-        "vehicle": [name for name, item in equipment.items() if isinstance(item, Vehicle)],
-    }
+    owners = {"site": [""], "zone": zones, "carrier": carriers}
     names: dict[str, str] = {}
     for reading in READINGS.values():
-        full = [reading.of(name) for name in owners[reading.owner]]
+        reporting = [name for name, item in equipment.items() if reading.name in item.readings]
+        full = [reading.of(name) for name in owners.get(reading.owner, reporting)]
         names |= {name: name for name in full}
         if reading.owner == "zone":
             names[reading.name] = full[0]

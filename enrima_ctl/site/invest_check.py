@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from enrima_ctl.core.errors import InputError
-from enrima_ctl.equipment import Converter, Equipment, Vehicle, carriers_of
+from enrima_ctl.equipment import Converter, Equipment, Vehicle
 from enrima_ctl.site.invest_options import ASSET_KEYS_BY_YEAR, Asset
 from enrima_ctl.site.load import change_site
 from enrima_ctl.site.schema import Site
@@ -121,7 +121,7 @@ def _check_names(site: Site) -> None:
             raise InputError(f"invest.{table}.{name}: that name is taken; choose another")
         things += [] if name in things else [name]
     for name, candidate in study.candidates.items():
-        drawn, made = carriers_of(candidate.equipment)
+        drawn, made = candidate.equipment.carriers()
         _require(f"candidates.{name}.equipment", drawn + made, site.carriers, "carrier")
     for name, measure in study.measures.items():
         _require(f"measures.{name}.saves", measure.saves, site.carriers, "carrier")

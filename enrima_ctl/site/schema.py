@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Container
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Literal, Self
-from zoneinfo import Heating, ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
@@ -211,8 +211,8 @@ class Site(Table):
                 uses[f"zones.{name}.ventilation.cooling_carrier"] = air.cooling_carrier
         for name, item in self.equipment.items():
             uses |= {f"equipment.{name}": drawn for drawn in item.carriers()[0]}
-        for name, carrier in self.carriers.items():
-            if any(carrier.load_kw.values):
+        for name, spec in self.carriers.items():
+            if any(spec.load_kw.values):
                 uses[f"carriers.{name}.load_kw"] = name
         return uses
 

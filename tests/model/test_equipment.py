@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from builders import BATTERY, house, plan_day
-from enrima_ctl.control.single_plan import start_at
+from enrima_ctl.control.single_plan import midnight_s, start_at
 
 BOILER = {
     "kind": "converter",
@@ -61,7 +61,7 @@ def test_a_separate_meter_sells_all_while_the_site_buys_all():
 
 def test_a_store_under_its_floor_is_refilled_and_not_infeasible():
     site = powered({"b": BATTERY | {"min_level": 0.4}})
-    plan = plan_day(site, replace(start_at(site), level_kwh={"b": 0.0}))
+    plan = plan_day(site, replace(start_at(site), states={"b": {"level_kwh": 0.0}}))
     assert plan["equipment.b.level_kwh"][2:].min() >= 8 - 0.01
 
 
@@ -105,7 +105,8 @@ def test_an_on_off_unit_keeps_its_least_load_and_its_run_time():
 def test_a_unit_that_just_started_runs_on():
     boiler = BOILER | {"min_load": 0.1, "min_run_minutes": 180}
     site = house(carriers=ON_GAS, equipment={"boiler": boiler})
-    plan = plan_day(site, replace(start_at(site, 22), running_h={"boiler": 1.0}))
+    on_since = midnight_s(site, site.typical_day.date) - 3600
+    plan = plan_day(site, replace(start_at(site, 22), states={"boiler": {"on_since": on_since}}))
     assert plan["equipment.boiler.power_kw"][:2].min() >= 3
 
 

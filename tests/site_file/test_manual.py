@@ -1,24 +1,19 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import get_args
-
-from pydantic import BaseModel
 
 from enrima_ctl.site import Site
-from enrima_ctl.site.load import parse_site
+from enrima_ctl.site.load import parse_site, tables_in
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def keys_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        for name, field in annotation.model_fields.items():
+    for table in tables_in(annotation):
+        for name, field in table.model_fields.items():
             yield field.alias or name
-            yield from keys_of(field.annotation)
-    for inner in get_args(annotation):
-        yield from keys_of(inner)
+            yield from keys_of(field)
 
 
 def test_every_key_of_the_site_file_is_in_the_manual():

@@ -7,7 +7,7 @@ previous step's zone temperature.
 import casadi as ca
 import numpy as np
 
-from enrima_ctl.building.circuit import RadiatorModel
+from enrima_ctl.building.emitters.base import ZoneSupply
 from enrima_ctl.building.heat_balance import ZoneModel
 from enrima_ctl.building.ventilation import VentilationModel
 from enrima_ctl.control.single_plan import start_at
@@ -22,12 +22,16 @@ from enrima_ctl.site.schema import Strategy
 _NO_FLOW_KW = 0.01
 
 
-class _PublishedRadiator(RadiatorModel):
+class _PublishedRadiator(ZoneSupply):
     """Eqs. 3 and 4 in a variable that stays smooth down to zero flow."""
 
-    def __init__(self, program: Program, name: str, air_c: ca.SX, supply_c: ca.SX):
+    def __init__(self, program: Program, name: str, air_c: ca.SX):
+        super().__init__()
         spec, key = program.site.zones[name].radiator, f"zone.{name}."
+        assert spec
+        supply_c = program.supply_c
         self.heat = program.variable(spec.nominal_kw / 10)
+        self.heating = [self.heat]
         opening, excess_k = self.heat.symbol / spec.nominal_kw, supply_c - air_c
         left = ca.exp(-(opening ** (-1 / spec.exponent)))
         mean_share = excess_k * (1 - left) / spec.nominal_excess_k
@@ -48,18 +52,13 @@ class _PublishedRadiator(RadiatorModel):
     def load(self, numbers: Numbers) -> None:
         numbers.bound(self.heat, 1e-4, np.inf)
 
-    def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
-        pass
-
 
 class _PublishedZone(ZoneModel):
-    def _emitters(
-        self, program: Program, supply_c: ca.SX
-    ) -> tuple[RadiatorModel, VentilationModel]:
-        return (
-            _PublishedRadiator(program, self._name, self.air_c, supply_c),
-            VentilationModel(program, self._name, self.air_c, self._was_c),
-        )
+    def _emitters(self, program: Program) -> list[ZoneSupply]:
+        return [_PublishedRadiator(program, self._name, self.air_c)]
+
+    def _ventilation(self, program: Program) -> VentilationModel:
+        return VentilationModel(program, self._name, self.air_c, self._was_c)
 
 
 def published_plan(site: Site, outlook: Trace, strategy: Strategy, first_return_c: float) -> Trace:

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from enrima_ctl.building.construction import base_stream, thermal_model
+from enrima_ctl.building.construction import thermal_model
+from enrima_ctl.building.ventilation import base_stream
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.schedule import SLOT_S
 from enrima_ctl.physics.air import AIR_KJ_M3K

@@ -116,7 +116,7 @@ class PlantRoom:
         least_kw = spec.min_load * spec.capacity_kw
         power_kw *= gain_eur_kwh > 0 and power_kw >= least_kw
         must_run = 0 < machine.on_for_h < spec.min_run_minutes / 60
-        return max(power_kw, least_kw * must_run)
+        return float(max(power_kw, least_kw * must_run))
 
     def _cogenerate(self, flows: Flows) -> None:
         """Turn a CHP unit up where nothing else could make enough of one of its outputs."""

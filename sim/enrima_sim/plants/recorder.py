@@ -10,7 +10,6 @@ from enrima_ctl.core import billing, signals
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage, Vehicle
-from enrima_ctl.equipment.converter import efficiency
 from enrima_ctl.physics.air import AIR_KJ_M3K, mixed_temp_c
 from enrima_ctl.physics.radiator import flow_and_drop
 from enrima_ctl.site import Site
@@ -86,15 +85,16 @@ def _add_zones(site: Site, columns: dict[str, Array]) -> None:
         key, air, supply_c = f"zone.{name}.", zone.ventilation, columns["supply_water_temp_c"]
         air_c, coil_kw = columns[key + "temp_c"], columns[key + "cooling_kw"]
         rated_kw = columns[key + "heat_kw"] / thermal_model(zone).radiator_factor
-        water_m3_s, drop_k = flow_and_drop(zone.radiator, rated_kw, supply_c - air_c)
+        if radiator := zone.radiator:
+            water_m3_s, drop_k = flow_and_drop(radiator, rated_kw, supply_c - air_c)
+            columns[key + "radiator_flow_m3_s"] = np.minimum(water_m3_s, radiator.full_flow_m3_s)
+            columns[key + "return_temp_c"] = supply_c - drop_k
         flow = columns[key + "air_flow_m3_s"]
         moving = np.maximum(flow, 1e-6)
         fraction = columns.pop(key + "outside_air_m3_s") / moving
         mixed_c = mixed_temp_c(fraction, columns["outdoor_temp_c"], air_c)
         coil_share = (air.cooling_kwh_per_kwh or 0.0) * (air.cooling_carrier == air.fan_carrier)
         columns |= {
-            key + "radiator_flow_m3_s": np.minimum(water_m3_s, zone.radiator.full_flow_m3_s),
-            key + "return_temp_c": supply_c - drop_k,
             key + "outside_air_fraction": fraction,
             key + "supply_air_temp_c": mixed_c - coil_kw / (AIR_KJ_M3K * moving),
             key + "hvac_electricity_kw": air.fan_kw_per_m3_s * flow + coil_share * coil_kw,
@@ -108,9 +108,9 @@ def _add_equipment(site: Site, trace: Trace) -> None:
         if isinstance(item, Storage | Vehicle):
             power_kw = 0.0 - trace[f"flow.{item.carrier}.{name}"]
         else:
-            power_kw = trace[f"flow.{item.output}.{name}"]
+            power_kw = trace[f"flow.{item.carriers()[1][0]}.{name}"]
         trace.columns[f"equipment.{name}.power_kw"] = power_kw
-        if not isinstance(item, Vehicle):
+        if isinstance(item, Converter | HeatPump | Solar | Storage):
             given_kw = np.maximum(-power_kw, 0.0) if isinstance(item, Storage) else power_kw
             trace.columns["cost_eur"] += item.running_cost_eur_kwh * given_kw * trace.hours
 
@@ -149,7 +149,7 @@ def _settle_stores(site: Site, trace: Trace, first_kwh: Mapping[str, float]) -> 
     outdoor_c, supply_c = trace["outdoor_temp_c"].mean(), trace["supply_water_temp_c"].mean()
     for name in reversed(site.carrier_order()):
         options = [
-            rates[item.input] / efficiency(item, outdoor_c, supply_c)
+            rates[item.input] / item.efficiency_at(outdoor_c, supply_c)
             for item in site.equipment.values()
             if isinstance(item, Converter | HeatPump) and item.output == name
         ]
@@ -160,7 +160,7 @@ def _settle_stores(site: Site, trace: Trace, first_kwh: Mapping[str, float]) -> 
         rates[name] = min(options, key=lambda rate: rate[0], default=np.zeros(3))
     for name, was_kwh in first_kwh.items():
         item = site.equipment[name]
-        assert not isinstance(item, Converter | HeatPump | Solar)
+        assert isinstance(item, Storage | Vehicle)
         key, lost_kwh = f"equipment.{name}.", was_kwh - trace[f"equipment.{name}.level_kwh"][-1]
         if isinstance(item, Vehicle):  # Only the charge that it still waits for counts.
             target_kwh, plugged = item.departure_level * item.capacity_kwh, trace[key + "plugged"]
