@@ -133,7 +133,7 @@ class Controller:
             plan = plan.since(now + 30)
         assert plan is not None
         row = _first_row(plan)
-        setpoints = from_plan(site, row)
+        setpoints = from_plan(site, plan, row)
         reason = (
             f"Following the last good plan, because {failure}."
             if failure

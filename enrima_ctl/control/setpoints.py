@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from enrima_ctl.control.types import Setpoints, ZoneSetpoints
 from enrima_ctl.core.observation import Row
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
 
 DEAD_BAND_K = 0.5
@@ -64,8 +65,13 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
     )
 
 
-def from_plan(site: Site, row: Row) -> Setpoints:
-    """The setpoints for one step of a plan."""
+def from_plan(site: Site, plan: Trace, row: Row) -> Setpoints:
+    """The setpoints for a plan's first step, which is ``row``."""
+    devices = {
+        name: order
+        for name, item in site.equipment.items()
+        if (order := item.order(name, plan)) is not None
+    }
     equipment_kw = {
         name: round(order_kw, 2) + 0.0
         for name, item in site.equipment.items()
@@ -81,4 +87,4 @@ def from_plan(site: Site, row: Row) -> Setpoints:
     )
     supply_c = min(row["supply_water_temp_c"] + _SUPPLY_MARGIN_K, site.heating.supply_temp_c)
     zones = {name: within_limits(site, _zone(site, name, row)) for name in site.zones}
-    return Setpoints(zones, round(supply_c, 1), equipment_kw, purchase_kw, sale_kw)
+    return Setpoints(zones, round(supply_c, 1), equipment_kw, purchase_kw, sale_kw, devices=devices)

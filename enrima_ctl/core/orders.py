@@ -20,6 +20,31 @@ class ZoneSetpoints:
 
 
 @dataclass(frozen=True)
+class AirHandlerOrder:
+    """What an air handler should do now."""
+
+    on: bool
+    supply_air_temp_c: float | None
+    """None for a unit whose coils follow its zone's thermostat."""
+    outside_air_fraction: float
+    """The least outside air, as a share of the design flow. An economiser may open further."""
+
+
+@dataclass(frozen=True)
+class CircuitOrder:
+    """What a heating circuit should do now."""
+
+    on: bool
+    supply_temp_c: float
+    curve_offset_k: float
+    """The same temperature, against the circuit's own heating curve."""
+
+
+# What one piece of equipment is told. Its kind says which keys it has.
+DeviceOrder = dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Setpoints:
     """What the site should do now. Equipment that is left out follows its own controls."""
 
@@ -28,6 +53,9 @@ class Setpoints:
     equipment_kw: dict[str, float] = field(default_factory=dict)
     purchase_kw: dict[str, float] = field(default_factory=dict)
     sale_kw: dict[str, float] = field(default_factory=dict)
+    air_handlers: dict[str, AirHandlerOrder] = field(default_factory=dict)
+    circuits: dict[str, CircuitOrder] = field(default_factory=dict)
+    devices: dict[str, DeviceOrder] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         """The setpoints as published, with the first zone's also at the top level."""
@@ -36,6 +64,9 @@ class Setpoints:
             **next(iter(zones.values())),
             "supply_water_temp_c": self.supply_water_temp_c,
             "zones": zones,
+            "air_handlers": {name: dict(vars(order)) for name, order in self.air_handlers.items()},
+            "circuits": {name: dict(vars(order)) for name, order in self.circuits.items()},
+            "devices": {name: dict(order) for name, order in self.devices.items()},
             "sourcing": {
                 "equipment_kw": self.equipment_kw,
                 "purchase_kw": self.purchase_kw,
@@ -47,4 +78,14 @@ class Setpoints:
     def from_json(cls, payload: Mapping[str, Any]) -> "Setpoints":
         """The inverse of ``to_json``."""
         zones = {name: ZoneSetpoints(**zone) for name, zone in payload["zones"].items()}
-        return cls(zones, payload["supply_water_temp_c"], **payload["sourcing"])
+        return cls(
+            zones,
+            payload["supply_water_temp_c"],
+            **payload["sourcing"],
+            air_handlers={
+                name: AirHandlerOrder(**order)
+                for name, order in payload.get("air_handlers", {}).items()
+            },
+            circuits={n: CircuitOrder(**order) for n, order in payload.get("circuits", {}).items()},
+            devices=dict(payload.get("devices", {})),
+        )

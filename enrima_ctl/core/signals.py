@@ -206,6 +206,9 @@ INTERNAL_GAIN = column("zone", "gain_kw", "kW", "Internal gain")
 EXTRA_GAIN = column("zone", "extra_gain_kw", "kW", "Learnt gain", internal=True)
 SPARE_HEAT = column("zone", "spare_heat_kw", "kW", "Unused heating capacity", internal=True)
 REMOVED_HEAT = column("zone", "removed_kw", "kW", "Heat removed by air", internal=True)
+AIR_HANDLER_GAIN = column(
+    "zone", "base_air_kw", "kW", "Heat from an air handler's least flow", internal=True
+)
 RADIATOR_FLOW = column("zone", "radiator_flow_m3_s", "m³/s", "Radiator flow")
 RETURN_TEMP = column("zone", "return_temp_c", "°C", "Return water temperature")
 AIR_FLOW = column("zone", "air_flow_m3_s", "m³/s", "Air flow")
@@ -243,6 +246,12 @@ AIR_HANDLER_ON = column("air_handler", "on", "", "On")
 AIR_HANDLER_SUPPLY_TEMP = column("air_handler", "supply_air_temp_c", "°C", "Supply air temperature")
 AIR_HANDLER_FLOW = column("air_handler", "air_flow_m3_s", "m³/s", "Air flow")
 AIR_HANDLER_OUTSIDE_AIR = column("air_handler", "outside_air_m3_s", "m³/s", "Outside air flow")
+AIR_HANDLER_OUTSIDE_AIR_FRACTION = column(
+    "air_handler", "outside_air_fraction", "", "Least outside air, of the design flow"
+)
+AIR_HANDLER_FAN = column("air_handler", "fan_kw", "kW", "Fan power")
+AIR_HANDLER_HEAT = column("air_handler", "heat_kw", "kW", "Heating coil")
+AIR_HANDLER_COOLING = column("air_handler", "cooling_kw", "kW", "Cooling coil")
 
 _AIR = {"max_jump": 4.0, "stuck_hours": 24.0}
 ZONE_TEMP_READING = reading("zone_temp", "zone", quantities.ROOM, measures=ZONE_TEMP, **_AIR)
@@ -262,6 +271,7 @@ FLOW_READING = reading("flow", "zone", quantities.WATER_FLOW, averaged=True, mea
 AIR_FLOW_READING = reading(
     "air_flow", "zone", quantities.AIR_FLOW, averaged=True, measures=AIR_FLOW
 )
+ON_READING = reading("on", "air_handler", quantities.SHARE, averaged=True, measures=AIR_HANDLER_ON)
 GHI_READING = reading("ghi", "site", quantities.SUN, averaged=True, measures=GHI)
 SOLAR_READING = reading("solar", "site", quantities.SUN, averaged=True, measures=SOLAR_IRRADIANCE)
 
@@ -272,6 +282,9 @@ order("radiator_flow_m3_s", "zones", RADIATOR_FLOW)
 order("air_flow_m3_s", "zones", AIR_FLOW)
 order("outside_air_fraction", "zones", OUTSIDE_AIR_FRACTION)
 order("supply_air_temp_c", "zones", SUPPLY_AIR_TEMP)
+order("on", "air_handlers", AIR_HANDLER_ON)
+order("supply_air_temp_c", "air_handlers", AIR_HANDLER_SUPPLY_TEMP)
+order("outside_air_fraction", "air_handlers", AIR_HANDLER_OUTSIDE_AIR_FRACTION)
 order("equipment_kw", "equipment_kw", POWER)
 order("purchase_kw", "purchase_kw", PURCHASE)
 order("sale_kw", "sale_kw", SALE)

@@ -8,7 +8,7 @@ from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Component, Start, State
 from enrima_ctl.core.kinds import Kinds
 from enrima_ctl.core.observation import Elapsed, Row
-from enrima_ctl.core.orders import Setpoints
+from enrima_ctl.core.orders import DeviceOrder, Setpoints
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.table import (
     Table,
@@ -70,6 +70,10 @@ class Equipment(Table):
     def order_kw(self, name: str, row: Row) -> float | None:
         """Its ``equipment_kw`` for a step of a plan. None leaves it to its own controls."""
         return row[f"equipment.{name}.power_kw"]
+
+    def order(self, name: str, plan: Trace) -> DeviceOrder | None:
+        """Its entry under ``devices`` for a plan's first step, if it takes orders."""
+        return None
 
     def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str] | None:
         """A clause for the reason, after the kW by which it competes with other equipment's."""

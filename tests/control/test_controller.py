@@ -104,8 +104,8 @@ def test_a_restarted_controller_keeps_its_estimates_and_the_months_peak():
 
 
 def test_a_state_from_a_newer_release_is_refused():
-    with pytest.raises(InputError, match="format 2; upgrade"):
-        Controller(SITE, {"version": 2})
+    with pytest.raises(InputError, match="format 99; upgrade"):
+        Controller(SITE, {"version": 99})
 
 
 def test_it_learns_a_load_that_the_site_file_lacks():

@@ -80,7 +80,7 @@ def test_a_plan_past_a_limit_of_the_site_file_is_refused(plan, table, name, limi
         ("equipment.car.plugged", 0, 0.0, "the power of car"),
         ("equipment.car.power_kw", 3, -1.0, "the power of car"),
         ("equipment.boiler.power_kw", 3, -1.0, "the power of boiler"),
-        ("zone.main.spare_heat_kw", 6, -1.0, "the radiator's limit in main"),
+        ("zone.main.spare_heat_kw", 6, -1.0, "the emitters' limit in main"),
         ("zone.main.air_flow_m3_s", 9, 0.6, "the air flow of main"),
         ("zone.main.air_flow_m3_s", 9, 0.05, "the air flow of main"),
         ("cost_eur", 23, np.nan, "not numbers"),
