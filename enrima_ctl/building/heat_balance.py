@@ -53,7 +53,7 @@ class ZoneModel(Component):
         self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
         self._cold_weight = program.parameter(1)
         outside_k = self._excess.symbol + self._cold_weight.symbol * self._shortfall.symbol
-        program.penalise(program.site.comfort_price_eur_kh(name) * outside_k)
+        program.penalise(program.comfort_price_eur_kh(name) * outside_k)
         program.outputs[f"zone.{name}.temp_c"] = self.air_c
 
     def _emitters(self, program: Program) -> list[ZoneSupply]:

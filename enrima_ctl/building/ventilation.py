@@ -109,7 +109,7 @@ class VentilationModel(ZoneSupply):
             self.cooling.append(program.variable(spec.max_flow_m3_s / 4))
             # Air that costs nothing should still not move without a reason.
             weight = 1e-4 if spec.fan_kw_per_m3_s else 2e-3
-            price = weight * program.site.comfort_price_eur_kh(name) / spec.max_flow_m3_s
+            price = weight * program.comfort_price_eur_kh(name) / spec.max_flow_m3_s
             program.penalise(price * self.cooling[-1].symbol)
             return self.cooling[-1].symbol
 

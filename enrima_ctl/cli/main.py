@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.text import tolerate_any_encoding
 
 # Each is a module here with ``add_arguments(parser)`` and ``run(args) -> int``.
 COMMANDS = {
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     # The matrices are tiny: more BLAS threads only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tolerate_any_encoding()
     words = list(sys.argv[1:] if argv is None else argv)
     if words[:1] == ["--version"]:
         from importlib.metadata import version

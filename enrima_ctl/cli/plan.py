@@ -81,11 +81,12 @@ def run(args: argparse.Namespace) -> int:
         for note in notes:
             print(note, file=sys.stderr)
         head = {"status": "optimal", "site": site.name, "strategy": strategy}
+        head["currency"] = site.currency
         print_json(head | {"totals": plan.totals(), "steps": steps})
         return 0
     _print_steps(site, plan)
     print()
-    print_totals("strategy", {strategy: plan.totals()})
+    print_totals("strategy", {strategy: plan.totals()}, site.money)
     print_notes(notes)
     return 0
 

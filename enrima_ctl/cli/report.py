@@ -94,12 +94,15 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(f"{site.title or site.name}, {period(site, history)}\n")
         cells = (
-            [title, "unknown" if (total := document["totals"][key]) is None else f"{total:{style}}"]
+            [
+                site.money.label(title),
+                "unknown" if (total := document["totals"][key]) is None else f"{total:{style}}",
+            ]
             for key, (title, style) in TOTALS.items()
         )
         print_table(list(cells))
         print()
-        print_notes(provenance(history))
+        print_notes(provenance(history, site.money))
     for words, path in (("report", page), ("table", args.csv)):
         if path:
             print(f"The {words} is in {path}.", file=sys.stderr)

@@ -64,9 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_tariff,
         action="append",
         default=[],
-        help="another tariff in €/kWh: one price, or 24 hourly ones between commas",
+        help="another tariff for a kWh: one price, or 24 hourly ones between commas",
     )
-    add("--co2-tax", metavar="EUR_KG", type=number_in(0, 10), help="a tax on CO₂")
+    add("--co2-tax", metavar="PRICE", type=number_in(0, 1e6), help="a tax on each kg of CO₂")
     add(
         "--temperature-cap",
         metavar="C",
@@ -96,10 +96,13 @@ def _changed_site(args: argparse.Namespace) -> tuple["Site", list[str]]:
         changes.append(f"the changes of {path.name}")
     for carrier, prices in args.tariff:
         site = what_if.with_tariff(site, carrier, prices)
-        changes.append(f"a tariff for {carrier} of {', '.join(f'{p:g}' for p in prices)} €/kWh")
+        listed = ", ".join(f"{price:g}" for price in prices)
+        changes.append(f"a tariff for {carrier} of {listed} {site.money.symbol}/kWh")
     if args.co2_tax is not None:
+        if args.co2_tax > 10 * site.money.per_eur:
+            raise InputError(f"--co2-tax {args.co2_tax:g} is too much for a kg; is it for a tonne?")
         site = what_if.with_co2_tax(site, args.co2_tax)
-        changes.append(f"a CO₂ tax of {args.co2_tax:g} €/kg")
+        changes.append(f"a CO₂ tax of {args.co2_tax:g} {site.money.symbol}/kg")
     if args.temperature_cap is not None:
         site = what_if.with_temperature_cap(site, args.temperature_cap)
         changes.append(f"temperatures capped at {args.temperature_cap:g} °C")

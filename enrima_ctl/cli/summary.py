@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from enrima_ctl.cli.common import print_table
 
 if TYPE_CHECKING:
+    from enrima_ctl.core.money import Currency
     from enrima_sim.runs.result import Comparison
 
 TOTALS = {
@@ -20,11 +21,11 @@ TOTALS = {
 }
 
 
-def print_totals(heading: str, rows: dict[str, dict[str, float]]) -> None:
+def print_totals(heading: str, rows: dict[str, dict[str, float]], money: "Currency") -> None:
     """Print a row of totals for each name."""
     print_table(
         [
-            [heading, *(title for title, _ in TOTALS.values())],
+            [heading, *(money.label(title) for title, _ in TOTALS.values())],
             *(
                 [name, *(format(totals[key], style) for key, (_, style) in TOTALS.items())]
                 for name, totals in rows.items()
@@ -39,14 +40,14 @@ def print_notes(sentences: list[str]) -> None:
         print(fill(sentence, 100, initial_indent="- ", subsequent_indent="  "))
 
 
-def _verdict(ours: dict[str, float], theirs: dict[str, float]) -> str:
+def _verdict(ours: dict[str, float], theirs: dict[str, float], money: "Currency") -> str:
     from enrima_ctl.report.headline import share_of
 
     base_eur, change_eur = theirs["cost_eur"], theirs["cost_eur"] - ours["cost_eur"]
     saved_eur = round(change_eur, 2)
     extra_kh = round(ours["discomfort_kh"] - theirs["discomfort_kh"], 1)
     share = share_of(change_eur, base_eur)
-    cost = f"{abs(saved_eur):.2f} €{share} {'less' if saved_eur > 0 else 'more'}"
+    cost = f"{money.amount(abs(saved_eur))}{share} {'less' if saved_eur > 0 else 'more'}"
     comfort = f"{abs(extra_kh):.1f} K·h {'more' if extra_kh > 0 else 'less'}"
     return (
         f"costs {cost if saved_eur else 'the same'}, "
@@ -60,17 +61,18 @@ def print_comparison(comparison: "Comparison") -> None:
     first, last = (datetime.fromtimestamp(edges[k], site.location.zone) for k in (0, -1))
     print(f"{site.title or site.name}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}\n")
     totals = {name: trace.totals() for name, trace in comparison.traces.items()}
-    print_totals("controller", totals)
+    print_totals("controller", totals, site.money)
     early = f"{comparison.early_start_h:g} h early"
     print(
         f"\nAgainst schedule (the band's floor, {early}), mpc "
-        f"{_verdict(totals['mpc'], totals['schedule'])}."
+        f"{_verdict(totals['mpc'], totals['schedule'], site.money)}."
         f"\nAgainst constant (the band's middle), mpc "
-        f"{_verdict(totals['mpc'], totals['constant'])}."
+        f"{_verdict(totals['mpc'], totals['constant'], site.money)}."
         f"\n{len(comparison.solve_ms)} solves, {comparison.failed_solves} failed, "
         f"{median(comparison.solve_ms):.1f} ms at the median.\n"
     )
     if comparison.co2_sweep:
-        print_totals("CO₂ weight", {f"{row['co2_weight']:g}": row for row in comparison.co2_sweep})
+        rows = {f"{row['co2_weight']:g}": row for row in comparison.co2_sweep}
+        print_totals("CO₂ weight", rows, site.money)
         print()
     print_notes(comparison.assumptions)

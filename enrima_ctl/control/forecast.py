@@ -155,7 +155,7 @@ class Outlook:
         billed, spot = (self._given.get(f"{kind}_{name}_eur_kwh") for kind in ("price", "spot"))
         known_spot, spot_eur = self._extended(spot and _as_billed(spot, carrier, span.edges))
         if carrier.sale_price_eur_kwh is not None:
-            sale_eur = span.mean(carrier.sale_price_eur_kwh)
+            sale_eur = span.mean(carrier.sale_price_eur_kwh, name)
             if carrier.spot_sale_fee_eur_kwh is not None:
                 sale_eur = _filled(spot_eur - carrier.spot_sale_fee_eur_kwh, sale_eur)
             if fed := self._given.get(f"sale_price_{name}_eur_kwh"):
@@ -166,11 +166,13 @@ class Outlook:
         if carrier.price_eur_kwh is None:
             return columns
         columns["co2_kg_kwh"] = self._given_or(f"co2_{name}_kg_kwh", carrier.co2_kg_kwh)
-        price_eur, estimated = span.mean(carrier.price_eur_kwh), np.zeros(span.steps, dtype=bool)
+        price_eur = span.mean(carrier.price_eur_kwh, name)
+        estimated = np.zeros(span.steps, dtype=bool)
         label = f"Price of {name}"
         if billed or spot:
             known, billed_eur = self._extended(billed and _as_billed(billed, carrier, span.edges))
-            retail_eur = (spot_eur + span.mean(carrier.spot_fees_eur_kwh)) * (1 + carrier.spot_vat)
+            fees_eur = span.mean(carrier.spot_fees_eur_kwh, name)
+            retail_eur = (spot_eur + fees_eur) * (1 + carrier.spot_vat)
             estimated = np.isnan(known) & np.isnan(known_spot)
             fed_eur = _filled(
                 known, np.where(np.isnan(known_spot), _filled(billed_eur, retail_eur), retail_eur)

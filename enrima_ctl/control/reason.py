@@ -74,7 +74,7 @@ def _preheating(site: Site, plan: Trace, name: str) -> str:
     for k in range(1, min(end + 2, len(plan))) if price is not None else ():
         assert price is not None
         if price[k] > price[k - 1] + 0.01 and heat_kw[k] < 0.9 * heat_kw[k - 1]:
-            change = f"{carrier} goes from {price[k - 1]:.2f} to {price[k]:.2f} €/kWh"
+            change = f"{carrier} goes from {price[k - 1]:.2f} to {site.money.price(price[k])}"
             until = _clock(site, plan, k)
             return f"preheating to {air_c[:k].max():.1f} °C until {until}, when {change}"
     if floor_c.max() > floor_c[0]:
@@ -97,5 +97,5 @@ def _equipment_story(site: Site, row: Row, setpoints: Setpoints) -> str:
     stories = {0.1: ""}
     for name, power_kw in setpoints.equipment_kw.items():
         if story := site.equipment[name].explain(name, row, power_kw):
-            stories[story[0]] = f"; {story[1]}"
+            stories[story[0]] = f"; {site.money.label(story[1])}"
     return stories[max(stories)]

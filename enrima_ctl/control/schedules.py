@@ -16,6 +16,9 @@ class Schedules:
     def __init__(self, site: Site):
         self.site = site
         self.calendar = Calendar(site.location)
+        self.tariff_calendars = {
+            name: Calendar(site.location, site.tariff_days_off(name)) for name in site.carriers
+        }
         self.comfort = {name: zone.comfort.timetables() for name, zone in site.zones.items()}
         self._tables: dict[int, Timetable] = {}
 
@@ -55,11 +58,14 @@ class Span:
     def _most(self, slots: Array) -> Array:
         return np.maximum.reduceat(slots[: self._count], self._starts)
 
-    def mean(self, profile: Profile) -> Array:
-        """A profile's mean in each step."""
+    def mean(self, profile: Profile, tariff_of: str | None = None) -> Array:
+        """A profile's mean in each step. A carrier's tariff follows that carrier's calendar."""
         if len(profile.default) == 1 and not profile.periods:
             return np.full(self.steps, profile.default[0])
-        return self._mean(self._schedules.table(profile).values[self._codes])
+        codes = self._codes
+        if tariff_of is not None:
+            codes = self._schedules.tariff_calendars[tariff_of].codes(self._first, self._count)
+        return self._mean(self._schedules.table(profile).values[codes])
 
     def occupied_share(self, zone: str) -> Array:
         """The share of each step in which the zone is occupied."""

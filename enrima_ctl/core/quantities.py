@@ -46,9 +46,10 @@ def outside(values: Array, quantity: Quantity) -> Array:
 
 
 def looks_like_cents(values: Array, quantity: Quantity) -> bool:
-    """Whether prices that are said to be in €/kWh are typically too high for that."""
+    """Whether prices that are said to be for a kWh are typically too high for that."""
     known = values[np.isfinite(values)]
-    return quantity is PRICE and len(known) > 0 and bool(np.median(known) > MAX_TYPICAL_EUR_KWH)
+    limit = MAX_TYPICAL_EUR_KWH * quantity.high / PRICE.high  # The range follows the currency.
+    return quantity.kind == "price" and len(known) > 0 and bool(np.median(known) > limit)
 
 
 def between_instants(series: Series) -> Series:

@@ -1,6 +1,9 @@
-"""Text files as editors and spreadsheets save them."""
+"""Text files as editors and spreadsheets save them, and text for terminals of any code page."""
 
 import codecs
+import io
+import sys
+import unicodedata
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,3 +31,27 @@ def decode(data: bytes) -> str:
         else:
             text = data.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+_PLAIN = {"€": "EUR", "£": "GBP", "°": "", "·": " ", "×": "x", "±": "+/-", "µ": "u", "→": "->"}
+_PLAIN |= {"≤": "<=", "≥": ">=", "’": "'", "“": '"', "”": '"'} | dict.fromkeys("−–—", "-")
+
+
+def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+    """A codec error handler that writes ``CO₂`` as ``CO2``, and ``?`` for what has no spelling."""
+    assert isinstance(error, UnicodeEncodeError)
+    plain = (
+        _PLAIN.get(
+            sign, unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode() or "?"
+        )
+        for sign in error.object[error.start : error.end]
+    )
+    return "".join(plain), error.end
+
+
+def tolerate_any_encoding() -> None:
+    """Let stdout and stderr print any text, in ASCII where their encoding lacks a sign."""
+    codecs.register_error("enrima_plain", _spell_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="enrima_plain")

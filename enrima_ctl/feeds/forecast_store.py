@@ -44,7 +44,7 @@ class ForecastStore:
     """Every forecast of a site. Its size is bounded: whole minutes, over a fixed span."""
 
     def __init__(self, site: Site) -> None:
-        self._zone = site.location.zone
+        self._zone, self._money = site.location.zone, site.money
         self.setups: dict[str, Forecast] = {"weather": Weather()}
         for carrier in site.carriers:
             self.setups[f"price/{carrier}"] = self.setups[f"sale_price/{carrier}"] = Prices()
@@ -140,7 +140,7 @@ class ForecastStore:
         if isinstance(setup, Weather):
             return parse_weather(document, setup, self._zone)
         if isinstance(setup, Prices):
-            series, billed = parse_prices(document, setup, self._zone)
+            series, billed = parse_prices(document, setup, self._zone, self._money)
             return {keys[0] if billed else keys[-1]: series}
         return {keys[0]: parse_co2(document, setup, self._zone)}
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.money import EUR, Currency
 from enrima_ctl.core.quantities import (
     CO2,
     OUTDOOR,
-    PRICE,
     SUN,
     WEATHER,
     Quantity,
@@ -27,19 +27,22 @@ from enrima_ctl.site.inputs import Forecast, Prices, Weather
 _PLAIN = 'send a list like [{"start": …, "end": …, "value": …}], or set source or path'
 
 
-def parse_prices(document: Any, setup: Prices, zone: tzinfo) -> tuple[Series, bool]:
-    """Prices in €/kWh, and whether they are as billed, with fees and VAT."""
+def parse_prices(
+    document: Any, setup: Prices, zone: tzinfo, money: Currency = EUR
+) -> tuple[Series, bool]:
+    """Prices of a kWh in the site's currency, and whether they are as billed, with fees and VAT."""
     document = _at_path(document, setup)
     rows = None if setup.value_path else provider_rows(document, setup.source, setup.area)
     rows = rows or _plain_rows(document, setup)
-    if rows.currency and str(rows.currency).upper() not in ("EUR", "€") and setup.scale is None:
+    stated = str(rows.currency or money.code).upper().replace("€", "EUR")
+    if stated != money.code and setup.scale is None:
         raise PayloadError(
-            f"is in {shown(rows.currency)}; ask the service for euros, or set scale to the "
+            f"is in {shown(rows.currency)}; ask the service for {money.code}, or set scale to the "
             "exchange rate",
             "unit",
         )
     billed = rows.billed if setup.billed is None else setup.billed
-    return _series(rows, PRICE, zone, setup), billed
+    return _series(rows, money.price_range, zone, setup), billed
 
 
 def parse_co2(document: Any, setup: Forecast, zone: tzinfo) -> Series:

@@ -29,6 +29,7 @@ import numpy as np
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.money import EUR, Currency
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history import database, step
@@ -80,7 +81,7 @@ def read_history(
     return _trace(_longest_stretch(_without_overlaps(rows)))
 
 
-def provenance(trace: Trace) -> list[str]:
+def provenance(trace: Trace, money: Currency = EUR) -> list[str]:
     """Plain sentences on what in a history was measured, to stand beside its totals."""
 
     def hours(name: str) -> float:
@@ -91,8 +92,8 @@ def provenance(trace: Trace) -> list[str]:
     if "metered.cost_eur" in trace.columns:
         metered_eur = float(np.nansum(trace["metered.cost_eur"]))
         notes = [
-            f"Of the cost, {metered_eur:.2f} € is metered purchases at known prices, and "
-            f"{round(cost_eur - metered_eur, 2) + 0.0:.2f} € is planned, not measured."
+            f"Of the cost, {money.amount(metered_eur)} is metered purchases at known prices, and "
+            f"{money.amount(cost_eur - metered_eur)} is planned, not measured."
         ]
     else:
         notes = ["The cost is planned, not measured: no purchase was metered at a known price."]

@@ -277,7 +277,7 @@ def _offer(
         name,
         current.carrier,
         current.sells,
-        days.mean(year.profile(price)),
+        days.mean(year.tariff(price, tariff.carrier)),
         either(tariff.max_kw, limit_kw),
         current.co2_kg_kwh if co2 is None else days.mean(year.profile(co2)),
         either(tariff.primary_energy_factor, current.primary_energy_factor),

@@ -84,6 +84,12 @@ class SiteYear:
         """A profile of the site file."""
         return self.scheduled(profile.timetable())
 
+    def tariff(self, profile: Profile, carrier: str) -> Array:
+        """A carrier's tariff, which follows that carrier's calendar."""
+        calendar = Calendar(self.site.location, self.site.tariff_days_off(carrier))
+        codes = calendar.codes(int(self.edges[0] // SLOT_S), len(self.codes))
+        return replace(self, codes=codes).profile(profile)
+
     def _given(self, key: str, otherwise: Profile) -> Array:
         return self.hourly(key)[self.local] if key in self.series else self.profile(otherwise)
 
@@ -114,7 +120,9 @@ class SiteYear:
         carrier = self.site.carriers[name]
         tariff = carrier.sale_price_eur_kwh if sale else carrier.price_eur_kwh
         key = f"{'sale_price' if sale else 'price'}_{name}_eur_kwh"
-        return None if tariff is None else self._given(key, tariff)
+        if tariff is None:
+            return None
+        return self._given(key, tariff) if key in self.series else self.tariff(tariff, name)
 
     def co2_kg_kwh(self, name: str) -> Array:
         """The emission factor of a carrier."""

@@ -35,8 +35,10 @@ class Program:
         """The heating circuit's supply temperature."""
         self.cost_eur, self.co2_kg, self.primary_kwh = (ca.SX.zeros(steps) for _ in range(3))
         self.penalty_eur = ca.SX(0)
+        """In euros whatever the site's currency, so that constants keep their weight."""
         self.hours = self.parameter()
         self.dearest_eur_kwh = self.parameter(1)
+        """In euros, as penalties are."""
 
     def variable(self, size: float, count: int | None = None) -> Block:
         """A variable for each step, or ``count`` of them. It is 0 or more until bounded."""
@@ -90,8 +92,12 @@ class Program:
         self.flow(carrier, owner, power_kw)
         self.generation[carrier] = self.generation[carrier] + power_kw
 
+    def comfort_price_eur_kh(self, zone: str) -> float:
+        """The penalty on a zone's kelvin-hour outside its band, in euros."""
+        return self.site.comfort_price_eur_kh(zone) / self.site.money.per_eur
+
     def penalise(self, eur_per_h: ca.SX) -> None:
-        """Add to the objective what is no part of the bill."""
+        """Add to the objective what is no part of the bill, in euros."""
         self.penalty_eur += ca.dot(eur_per_h, self.hours.symbol)
 
 
@@ -119,7 +125,8 @@ class Numbers:
         for column, block in program.inputs.items():
             self.set(block, outlook[column])
         prices = (outlook.columns.get(f"carrier.{c}.price_eur_kwh") for c in program.site.carriers)
-        self.set(program.dearest_eur_kwh, max([0.05, *(p.max() for p in prices if p is not None)]))
+        dearest = max((price.max() for price in prices if price is not None), default=0.0)
+        self.set(program.dearest_eur_kwh, max(0.05, dearest / program.site.money.per_eur))
 
     def set(self, parameter: Block, value: Value) -> None:
         """Give a parameter its value."""

@@ -51,10 +51,12 @@ class SiteModel:
             "too_warm_kh": ca.SX.zeros(steps),
         }
         # Eq. 25 times the cost scale, so that the objective and its penalties are in euros.
-        control = site.control
-        co2_eur_kg = control.co2_weight * control.cost_scale_eur / control.co2_scale_kg
+        control, per_eur = site.control, site.money.per_eur
+        cost_scale = control.cost_scale_eur or per_eur
+        co2_eur_kg = control.co2_weight * cost_scale / control.co2_scale_kg
         weighted = (1 - control.co2_weight) * program.cost_eur + co2_eur_kg * program.co2_kg
-        self.solver = Solver(program, ca.sum1(weighted) + program.penalty_eur, bool(self._switches))
+        objective = ca.sum1(weighted) / per_eur + program.penalty_eur
+        self.solver = Solver(program, objective, bool(self._switches))
         self._last: tuple[Array, Solution] | None = None
         self.objective_eur = np.nan
         """Of the latest plan: its weighted cost and CO₂, and its penalties."""
@@ -79,7 +81,8 @@ class SiteModel:
         columns = outlook.columns | self.solver.columns(numbers, solution)
         for component in self._components:
             component.finish(numbers, columns)
-        self._last, self.objective_eur = (outlook.edges, relaxed), solution.objective
+        self._last = (outlook.edges, relaxed)
+        self.objective_eur = solution.objective * self._program.site.money.per_eur
         return Trace(outlook.edges, columns)
 
     def forget(self) -> None:

@@ -47,6 +47,7 @@ def history_json(site: Site, history: Trace, replay: dict[str, Any] | None) -> d
     known = [name for name in history.columns if np.isfinite(column(history, name)).any()]
     return {
         "site": site.name,
+        "currency": site.currency,
         "start": iso(history.edges[0], site.location.zone),
         "end": iso(history.edges[-1], site.location.zone),
         "totals": {
@@ -54,7 +55,7 @@ def history_json(site: Site, history: Trace, replay: dict[str, Any] | None) -> d
             for key, total in history.totals().items()
         },
         "carriers": indicators_json(site, history),
-        "notes": provenance(history),
+        "notes": provenance(history, site.money),
         "replay": replay,
     }
 

@@ -1,10 +1,11 @@
 """The figures that lead a page, and their differences from the baselines, in words."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from enrima_ctl.core.money import EUR, Currency
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.names import BASELINES
@@ -34,7 +35,7 @@ class Metric:
         """The amount for reading. Money has two decimals or none."""
         if amount is not None and not round(amount, 2):
             return "0"
-        cents = self.unit == "€" and amount is not None and abs(amount) < 99.995
+        cents = self.columns == COST.columns and amount is not None and abs(amount) < 99.995
         return number(amount, 2 if cents else None)
 
 
@@ -42,7 +43,16 @@ COST = Metric("Cost", "€", ("cost_eur",))
 DISCOMFORT = Metric("Discomfort", "K·h", ("too_cold_kh", "too_warm_kh"), relative=False)
 ENERGY = Metric("Primary energy", "kWh", ("primary_energy_kwh",))
 CO2 = Metric("CO₂", "kg", ("co2_kg",))
-METRICS = (COST, DISCOMFORT, ENERGY, CO2)
+
+
+def cost_in(money: Currency) -> Metric:
+    """The cost, with a site's currency as its unit."""
+    return replace(COST, unit=money.symbol)
+
+
+def metrics(money: Currency) -> tuple[Metric, ...]:
+    """The four headline figures."""
+    return cost_in(money), DISCOMFORT, ENERGY, CO2
 
 
 def totals(traces: dict[str, Trace], steps: Callable[[Trace], Array]) -> dict[str, float | None]:
@@ -80,11 +90,11 @@ def difference(metric: Metric, ours: float | None, base: float | None) -> Remark
     return Remark(text, "bad" if change > 0 else "good")
 
 
-def headline_tiles(traces: dict[str, Trace]) -> Markup:
+def headline_tiles(traces: dict[str, Trace], money: Currency = EUR) -> Markup:
     """The four figures of the first trace, against whichever baselines there are."""
     ours = next(iter(traces))
     made = []
-    for metric in METRICS:
+    for metric in metrics(money):
         sums = totals(traces, metric.steps)
         remarks: list[Remark | str] = []
         for name, words in BASELINES.items():
@@ -102,12 +112,12 @@ def headline_tiles(traces: dict[str, Trace]) -> Markup:
     return tiles(made)
 
 
-def verdict(traces: dict[str, Trace], prefix: str = "") -> Markup:
+def verdict(traces: dict[str, Trace], prefix: str = "", money: Currency = EUR) -> Markup:
     """A sentence per baseline, which never gives the cost without the discomfort."""
     costs, discomforts = totals(traces, COST.steps), totals(traces, DISCOMFORT.steps)
     sentences, tones = [], set[Tone]()
     for name, words in BASELINES.items():
-        cost = difference(COST, costs["mpc"], costs.get(name))
+        cost = difference(cost_in(money), costs["mpc"], costs.get(name))
         if cost is None:
             continue
         ours, theirs = discomforts["mpc"], discomforts[name]

@@ -135,7 +135,7 @@ def sourcing(site: Site, trace: Trace) -> Views:
             levels.append(Curve(f"{name} level", level_kwh, colour, "line"))
         views[label(carrier)] = [
             Panel(f"{label(carrier)}: sources up, uses down", "kW", powers, 240),
-            Panel("Price", "€/kWh", _prices(trace, carrier), 100),
+            Panel("Price", site.money.label("€/kWh"), _prices(trace, carrier), 100),
             Panel("Stored", "kWh", levels, 70),
         ]
     return views

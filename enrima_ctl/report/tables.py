@@ -7,20 +7,22 @@ from itertools import groupby
 
 import numpy as np
 
+from enrima_ctl.core.money import EUR, Currency
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.comfort import comfort
-from enrima_ctl.report.headline import COST, DISCOMFORT, METRICS, Metric, totals
+from enrima_ctl.report.headline import COST, DISCOMFORT, Metric, metrics, totals
 from enrima_ctl.report.indicators import indicators
 from enrima_ctl.report.names import CONTROLLERS, column, label, local_time
 from enrima_ctl.report.page import Markup, Tile, group, number, small_print, table, tiles
 from enrima_ctl.site import Site
 
 
-def totals_table(traces: dict[str, Trace]) -> Markup:
+def totals_table(traces: dict[str, Trace], money: Currency) -> Markup:
     """The headline figures, and what they are made of."""
     rows = [
-        [f"{m.label}, {m.unit}", *map(m.show, totals(traces, m.steps).values())] for m in METRICS
+        [f"{m.label}, {m.unit}", *map(m.show, totals(traces, m.steps).values())]
+        for m in metrics(money)
     ]
     amounts: dict[str, Callable[[Trace], Array]] = {
         "Too cold, K·h": Metric("", "", ("too_cold_kh",)).steps,
@@ -34,7 +36,7 @@ def totals_table(traces: dict[str, Trace]) -> Markup:
     return table(["", *_headings(traces)], rows)
 
 
-def months_table(traces: dict[str, Trace], zone: tzinfo) -> Markup | None:
+def months_table(traces: dict[str, Trace], zone: tzinfo, money: Currency = EUR) -> Markup | None:
     """Cost with discomfort by calendar month, or None for a run of under six weeks."""
     first = next(iter(traces.values()))
     if first.hours.sum() < 6 * 7 * 24:
@@ -51,7 +53,9 @@ def months_table(traces: dict[str, Trace], zone: tzinfo) -> Markup | None:
         cells = (metric.show(sums[metric][name]) for name in traces for metric in sums)
         rows.append([f"{starts[begin]:%b\u00a0%Y}", *cells])
         begin = end
-    header = (text for heading in _headings(traces) for text in (f"{heading}, €", "K·h"))
+    header = (
+        text for heading in _headings(traces) for text in (f"{heading}, {money.symbol}", "K·h")
+    )
     return table(["Month", *header], rows)
 
 

@@ -1,6 +1,5 @@
 """From instants to local quarter hours, across changes of the clocks and public holidays."""
 
-from collections.abc import Container
 from datetime import date, datetime
 from functools import lru_cache
 
@@ -9,20 +8,19 @@ from numpy.typing import NDArray
 
 from enrima_ctl.core.schedule import DAYS, SLOT_S, SLOTS_PER_DAY, Timetable
 from enrima_ctl.core.series import Array
+from enrima_ctl.site.days_off import DaysOff
 from enrima_ctl.site.schema import Location
 
 Codes = NDArray[np.intp]
 
 
 class Calendar:
-    """Finds each instant's place in a ``Timetable``."""
+    """Finds each instant's place in a ``Timetable``. The days off are by default the building's."""
 
-    def __init__(self, location: Location):
+    def __init__(self, location: Location, days_off: DaysOff | None = None):
         self._zone = location.zone
-        self._holidays: tuple[Container[date], ...] = (
-            frozenset(location.holidays),
-            location.public_holidays(),
-        )
+        days_off = days_off or location
+        self._holidays = (*days_off.holidays, days_off.public_holidays())
         self._day = lru_cache(maxsize=16)(self._codes_of_utc_day)
 
     def _codes_of_utc_day(self, day: int) -> Codes:

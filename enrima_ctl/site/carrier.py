@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from enrima_ctl.core.schedule import Profile
 from enrima_ctl.core.table import Fraction, NonNegative, Table
+from enrima_ctl.site.days_off import DaysOff
 
 
 class Carrier(Table):
@@ -15,6 +16,8 @@ class Carrier(Table):
     """The tariff, used where no price is fed in. If left out, the carrier cannot be bought."""
     sale_price_eur_kwh: Profile | None = None
     """The feed-in tariff. If left out, the carrier cannot be sold."""
+    calendar: DaysOff | None = None
+    """The holidays of its tariffs and fees. By default, those of the site's whole country."""
     spot_fees_eur_kwh: Profile = Profile.flat(0.0)
     """Added to a spot price, before VAT."""
     spot_vat: Fraction = 0.0

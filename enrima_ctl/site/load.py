@@ -61,11 +61,11 @@ def load_site(site: str | Path) -> Site:
 
 
 def parse_site(data: dict[str, Any], source: str) -> Site:
-    """Check a site's tables. ``source`` names them in a message."""
+    """Check a site's tables. ``source`` names them in a message, and a path starts beside it."""
     if isinstance(data.get("version"), int) and data["version"] > 1:
         raise InputError(f"{source}: version: {data['version']} needs a newer enrima; upgrade it")
     try:
-        return Site.model_validate(data)
+        return Site.model_validate(data, context={"folder": Path(source).parent})
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the spelling is the cause.
         first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")

@@ -1,7 +1,7 @@
 """The whole site file, and the checks that span its tables."""
 
 import datetime as dt
-from collections.abc import Container
+import re
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from enrima_ctl.building import Heating, Zone
+from enrima_ctl.core.money import ROUGH_PER_EUR, Currency
 from enrima_ctl.core.schedule import Profile
 from enrima_ctl.core.table import (
     Fraction,
@@ -23,6 +24,7 @@ from enrima_ctl.core.table import (
 from enrima_ctl.core.trace import RESERVED_OWNERS
 from enrima_ctl.equipment import AnyEquipment
 from enrima_ctl.site.carrier import Carrier
+from enrima_ctl.site.days_off import DaysOff
 from enrima_ctl.site.history import History
 from enrima_ctl.site.inputs import Inputs
 from enrima_ctl.site.invest import Invest
@@ -31,7 +33,7 @@ from enrima_ctl.site.mqtt import Mqtt
 Strategy = Literal["opt", "fmt", "flt"]
 
 
-class Location(Table):
+class Location(DaysOff):
     """Where the site is."""
 
     timezone: str
@@ -40,24 +42,11 @@ class Location(Table):
     """North is positive."""
     longitude_deg: Annotated[float, Field(ge=-180, le=180)]
     """East is positive."""
-    holiday_region: str | None = None
-    """The ISO 3166 code of the public holidays to keep, such as `AT` or `ES-AS`."""
-    holidays: tuple[dt.date, ...] = ()
-    """Further days off."""
 
     @property
     def zone(self) -> ZoneInfo:
         """The time zone."""
         return ZoneInfo(self.timezone)
-
-    def public_holidays(self) -> Container[dt.date]:
-        """The region's public holidays in every year."""
-        if self.holiday_region is None:
-            return frozenset()
-        import holidays  # Slow to import, and many sites do without.
-
-        country, _, part = self.holiday_region.upper().partition("-")
-        return holidays.country_holidays(country, subdiv=part or None)
 
     @field_validator("timezone")
     @classmethod
@@ -67,17 +56,6 @@ class Location(Table):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f'{name!r} is no time zone; use one like "Europe/Vienna"') from None
         return name
-
-    @model_validator(mode="after")
-    def _check_region(self) -> Self:
-        try:
-            self.public_holidays()
-        except NotImplementedError:
-            raise ValueError(
-                f'holiday_region {self.holiday_region!r} is unknown; use a code like "AT" or '
-                '"ES-AS", or list the dates under holidays'
-            ) from None
-        return self
 
 
 class Control(Table):
@@ -97,8 +75,8 @@ class Control(Table):
     """Part of the cost."""
     co2_weight: Fraction = 0.0
     """0 minimises cost, and 1 CO₂."""
-    cost_scale_eur: Positive = 1.0
-    """The cost that weighs as much as `co2_scale_kg` at a `co2_weight` of 0.5."""
+    cost_scale_eur: Positive | None = None
+    """The cost that weighs as much as `co2_scale_kg` at a `co2_weight` of 0.5. By default 1 €."""
     co2_scale_kg: Positive = 1.0
     """See `cost_scale_eur`."""
     learn: bool = True
@@ -152,6 +130,10 @@ class Site(Table):
     """Appears in MQTT topics and in InfluxDB."""
     title: Annotated[str, Field(max_length=200)] = ""
     """Appears in reports."""
+    currency: str = "EUR"
+    """The ISO 4217 code of all its money. Every key with `eur` in its name is in this currency."""
+    currency_per_eur: Positive | None = None
+    """Roughly how many of its units make a euro. Known for the common currencies."""
     location: Location
     control: Control = Field(default_factory=Control)
     limits: Limits = Field(default_factory=Limits)
@@ -171,13 +153,23 @@ class Site(Table):
         return self.control.step_minutes * 60.0
 
     @property
+    def money(self) -> Currency:
+        """The currency, for writing amounts and for sizing constants that are given in euros."""
+        return Currency(self.currency, self.currency_per_eur or ROUGH_PER_EUR[self.currency])
+
+    def tariff_days_off(self, carrier: str) -> DaysOff:
+        """The holidays of a carrier's tariffs. A day off for the building alone is not one."""
+        return self.carriers[carrier].calendar or self.location.nationwide()
+
+    @property
     def first_zone(self) -> str:
         """The zone meant wherever none is named."""
         return next(iter(self.zones))
 
     def comfort_price_eur_kh(self, zone: str) -> NonNegative:
         """What a kelvin-hour outside the zone's band is worth."""
-        return self.control.comfort_price_eur_kh or max(2.0, 0.025 * self.zones[zone].floor_area_m2)
+        usual_eur_kh = max(2.0, 0.025 * self.zones[zone].floor_area_m2)
+        return self.control.comfort_price_eur_kh or usual_eur_kh * self.money.per_eur
 
     def neighbours_kw_k(self, zone: str) -> dict[str, float]:
         """The zone's couplings, from whichever side they were given."""
@@ -215,6 +207,22 @@ class Site(Table):
             if any(spec.load_kw.values):
                 uses[f"carriers.{name}.load_kw"] = name
         return uses
+
+    @field_validator("currency")
+    @classmethod
+    def _check_currency_code(cls, code: str) -> str:
+        if not re.fullmatch("[A-Za-z]{3}", code):
+            raise ValueError(f'{code[:20]!r} is no ISO 4217 code; use one like "EUR" or "NOK"')
+        return code.upper()
+
+    @model_validator(mode="after")
+    def _check_currency_size(self) -> Self:
+        if self.currency not in ROUGH_PER_EUR and self.currency_per_eur is None:
+            raise ValueError(
+                f"currency: {self.currency} is not known; check the code, or add currency_per_eur, "
+                "roughly how many of its units make a euro"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_carriers(self) -> Self:

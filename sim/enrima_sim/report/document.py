@@ -63,12 +63,12 @@ def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
         "other control, so no saving is claimed from these figures."
     )
     assumptions = [*_modes(trace), *_estimated_prices(trace)]
-    notes = provenance(trace)
+    notes = provenance(trace, site.money)
     if any(carrier.demand_charge_eur_kw for carrier in site.carriers.values()):
         notes.append("A month's whole demand charge falls on the steps that raised its peak.")
     lead = [
         callout(no_baseline),
-        headline_tiles(traces),
+        headline_tiles(traces, site.money),
         bullets(notes),
         small_print(_DISCOMFORT),
         *_folded_totals(site, traces),
@@ -112,9 +112,9 @@ def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Markup]
             " In so short a run, the heat left in the building at its end sways the result."
         )
     return [
-        verdict(traces, prefix),
+        verdict(traces, prefix, comparison.site.money),
         *_warnings(comparison),
-        headline_tiles(traces),
+        headline_tiles(traces, comparison.site.money),
         small_print(f"{baselines} {_DISCOMFORT}"),
         *_folded_totals(comparison.site, traces),
     ]
@@ -140,8 +140,8 @@ def _warnings(comparison: Comparison) -> list[Markup]:
 
 
 def _folded_totals(site: Site, traces: dict[str, Trace]) -> list[Markup]:
-    months = tables.months_table(traces, site.location.zone)
-    folded = [details("All totals", tables.totals_table(traces))]
+    months = tables.months_table(traces, site.location.zone, site.money)
+    folded = [details("All totals", tables.totals_table(traces, site.money))]
     return folded + ([details("Month by month", months)] if months else [])
 
 

@@ -21,15 +21,16 @@ def cost_against_co2(comparison: Comparison) -> Markup:
     rows = [
         [_weight(run), *_cells(run), number(_eur_per_tonne(runs[0], run), 0)] for run in runs
     ] + [[CONTROLLERS[name], *_cells(totals), ""] for name, totals in baselines.items()]
-    header = ("", "Cost, €", "Discomfort, K·h", "CO₂, kg", "€ per tonne avoided")
+    unit = comparison.site.money.symbol
+    header = ("", f"Cost, {unit}", "Discomfort, K·h", "CO₂, kg", f"{unit} per tonne avoided")
     note = (
         "Each weight is a run of its own. At 0 the controller minimises cost, and at 1 CO₂. "
         "The price of a tonne is the extra cost over the CO₂ avoided, both from the first row."
     )
     return group(
         [
-            callout(_verdict(runs)),
-            figure(_plot(runs, baselines), "Cost against CO₂, as the table below lists", 320),
+            callout(_verdict(runs, unit)),
+            figure(_plot(runs, baselines, unit), "Cost against CO₂, as the table below lists", 320),
             table(header, rows),
             small_print(note),
         ]
@@ -55,19 +56,19 @@ def _eur_per_tonne(first: Totals, run: Totals) -> float | None:
     return 1000 * (run["cost_eur"] - first["cost_eur"]) / cut_kg
 
 
-def _verdict(runs: list[Totals]) -> str:
+def _verdict(runs: list[Totals], unit: str) -> str:
     first, cleanest = runs[0], min(runs, key=lambda run: run["co2_kg"])
     if _eur_per_tonne(first, cleanest) is None:
         return f"There is little to trade here: no weight cuts CO₂ by over {LEAST_CUT:.1%}."
     (cost, discomfort, co2), (was_cost, was_discomfort, was_co2) = map(_cells, (cleanest, first))
     return (
         f"From {_weight(first).lower()} to {_weight(cleanest).lower()}, CO₂ falls from {was_co2} "
-        f"to {co2} kg. Cost goes from {was_cost} to {cost} €, and discomfort from "
+        f"to {co2} kg. Cost goes from {was_cost} to {cost} {unit}, and discomfort from "
         f"{was_discomfort} to {discomfort} K·h."
     )
 
 
-def _plot(runs: list[Totals], baselines: dict[str, Totals]) -> dict[str, Any]:
+def _plot(runs: list[Totals], baselines: dict[str, Totals], unit: str) -> dict[str, Any]:
     def points(name: str, labels: list[str], each: list[Totals]) -> dict[str, Any]:
         return {
             "name": CONTROLLERS[name],
@@ -77,7 +78,7 @@ def _plot(runs: list[Totals], baselines: dict[str, Totals]) -> dict[str, Any]:
             "marker": {"color": CONTROLLER_COLOURS[name], "size": 10},
             "hoverinfo": "text",
             "hovertext": [
-                "{}: {} €, {} K·h, {} kg".format(words, *_cells(totals))
+                "{}: {} {unit}, {} K·h, {} kg".format(words, *_cells(totals), unit=unit)
                 for words, totals in zip(labels, each, strict=True)
             ],
         }
@@ -95,5 +96,8 @@ def _plot(runs: list[Totals], baselines: dict[str, Totals]) -> dict[str, Any]:
         "cliponaxis": False,
     }
     others = [points(name, [CONTROLLERS[name]], [totals]) for name, totals in baselines.items()]
-    layout = {"xaxis": {"title": {"text": "CO₂, kg"}}, "yaxis": {"title": {"text": "Cost, €"}}}
+    layout = {
+        "xaxis": {"title": {"text": "CO₂, kg"}},
+        "yaxis": {"title": {"text": f"Cost, {unit}"}},
+    }
     return {"data": [*others, front], "layout": layout}

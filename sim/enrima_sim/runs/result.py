@@ -31,6 +31,7 @@ class Comparison:
         edges, zone = self.traces["mpc"].edges, self.site.location.zone
         return {
             "site": self.site.name,
+            "currency": self.site.currency,
             "start": iso(edges[0], zone),
             "end": iso(edges[-1], zone),
             "controllers": {name: trace.totals() for name, trace in self.traces.items()},
