@@ -16,6 +16,7 @@ from enrima_ctl.control.reason import explain
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.setpoints import from_plan
 from enrima_ctl.control.stored_state import STATE_VERSION, migrated, require_known
+from enrima_ctl.control.triggers import triggers_of
 from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample
 from enrima_ctl.core.observation import Elapsed, IssuedStep
 from enrima_ctl.core.series import HOUR_S
@@ -63,10 +64,8 @@ class Controller:
     ) -> Decision:
         """Decide. A failed solve falls back to the last good plan, and then to the schedule."""
         began, site, override = time.perf_counter(), self.site, fallback.in_force(override, now)
-        readings = {
-            name: value for name, value in observation.readings.items() if math.isfinite(value)
-        }
-        observation = Observation(readings, observation.forecasts)
+        observation = observation.finite()
+        readings = observation.readings
         elapsed = self._tracker.elapsed(now, readings)
         sample = self._tracker.update(elapsed)
         if sample:
@@ -92,6 +91,7 @@ class Controller:
             assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
             estimates=self._tracker.estimates(),
             sample=sample,
+            triggers=triggers_of(site, decision, row, observation.present),
             solve_ms=(time.perf_counter() - began) * 1000,
         )
 

@@ -9,6 +9,7 @@ from enrima_ctl.core.observation import Observation, Override, Sample
 from enrima_ctl.core.orders import Setpoints, ZoneSetpoints
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.core.trigger import Trigger
 
 __all__ = ["Decision", "Mode", "Observation", "Override", "Sample", "Setpoints", "ZoneSetpoints"]
 
@@ -36,6 +37,10 @@ class Decision:
     """``zone.<zone>.mass_temp_c``, ``zone.<zone>.extra_gain_kw``, ``carrier.<carrier>.peak_kw``."""
     sample: Sample | None = None
     """The step that just ended. Stored samples let a restarted controller go on learning."""
+    warnings: tuple[str, ...] = ()
+    """A sentence for each thing that needs someone's attention. They are the status's problems."""
+    triggers: tuple[Trigger, ...] = ()
+    """What makes a new decision due before the step's end."""
 
     def to_json(self, zone: tzinfo = UTC) -> dict[str, Any]:
         """The payload of the ``setpoints`` topic."""
@@ -46,4 +51,5 @@ class Decision:
             "reason": self.reason,
             **self.setpoints.to_json(),
             "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
         }

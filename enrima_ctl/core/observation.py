@@ -1,7 +1,8 @@
 """What the controller is told: readings, forecasts and an operator's commands."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from enrima_ctl.core.orders import Setpoints
 from enrima_ctl.core.series import HOUR_S, Series
@@ -33,6 +34,21 @@ class Observation:
 
     readings: Mapping[str, float] = field(default_factory=dict)
     forecasts: Mapping[str, Series] = field(default_factory=dict)
+    latest: Mapping[str, float] = field(default_factory=dict)
+    """The present value of readings that are means. Where it is left out, the mean stands in."""
+
+    @property
+    def present(self) -> dict[str, float]:
+        """Each reading as it is now."""
+        return {name: self.latest.get(name, value) for name, value in self.readings.items()}
+
+    def finite(self) -> "Observation":
+        """Without the readings that are not numbers."""
+        readings, latest = (
+            {name: value for name, value in values.items() if math.isfinite(value)}
+            for values in (self.readings, self.latest)
+        )
+        return replace(self, readings=readings, latest=latest)
 
 
 @dataclass(frozen=True)

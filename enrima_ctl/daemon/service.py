@@ -16,6 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from enrima_ctl.control.fallback import schedule_decision
+from enrima_ctl.control.triggers import TriggerMonitor
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
@@ -89,6 +90,7 @@ class Daemon:
         self._cause: str | None = "the reload" if subscriber else None
         self._waiting_since: float | None = None if subscriber else time.monotonic()
         self._greeted = False
+        self._monitor = TriggerMonitor()
         self._persistence = persistence = Persistence(setup.state_dir, site, documents)
         self._commands = Commands(site)
         persistence.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
@@ -164,6 +166,7 @@ class Daemon:
         self._check_clock()
         for _ in range(self._events.qsize()):  # So that one step serves every cause so far.
             self._events.get()()
+        self._watch()
         self._advance()
         status = self._report()
         if self._status_throttle.should_publish(status):
@@ -201,6 +204,13 @@ class Daemon:
             self._repeat_at = time.monotonic() + HEARTBEAT_S
             self._publisher.bare_numbers(self._decision)
 
+    def _watch(self) -> None:
+        """Ask for a step if the readings have left what the last one counted on."""
+        if self._step is None:
+            latest = self.subscriber.inbox.latest(self.clock.monotonic())
+            if cause := self._monitor.check(self.clock.now(), latest):
+                self._scheduler.soon(cause)
+
     def _advance(self) -> None:
         """Begin a step that is due, or answer for one that hangs."""
         step = self._step
@@ -237,6 +247,7 @@ class Daemon:
             override = self._commands.override(now, self.clock.monotonic())
             result = schedule_decision(self.setup.site, now, result, override)
         self._decision, self._repeat_at = result, time.monotonic() + HEARTBEAT_S
+        self._monitor = TriggerMonitor(result.triggers)
         self._publisher.decision(result)
         mode = "shadow, " * self.setup.shadow + result.mode
         log.info("%s: %s (Decided for %s.)", mode, result.reason, self._last_cause)
@@ -314,6 +325,7 @@ class Daemon:
             not self.clock.is_set() and _NO_CLOCK,
             client.refused and f"The broker's ACL refuses {_some(sorted(client.refused))}.",
             *control_problems(self._decision, override),
+            *(self._decision.warnings if self._decision else ()),
             inputs["stale"] and f"Stale inputs: {_some(inputs['stale'])}.",
             *stored,
             self.reload_problem,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from enrima_ctl.core.checks import Checks
@@ -14,6 +15,7 @@ from enrima_ctl.core.table import (
     Table,
 )
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.core.trigger import Trigger
 
 if TYPE_CHECKING:
     from enrima_ctl.control.forecast import Outlook
@@ -74,6 +76,12 @@ class Equipment(Table):
     def order(self, name: str, plan: Trace) -> DeviceOrder | None:
         """Its entry under ``devices`` for a plan's first step, if it takes orders."""
         return None
+
+    def triggers(
+        self, name: str, now: float, row: Row, setpoints: Setpoints, latest: Mapping[str, float]
+    ) -> Iterable[Trigger]:
+        """What would put its order out of date before the step ends."""
+        return ()
 
     def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str] | None:
         """A clause for the reason, after the kW by which it competes with other equipment's."""

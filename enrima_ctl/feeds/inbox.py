@@ -145,7 +145,20 @@ class Inbox:
                     route.waiting = None
             values = {name: channel.close(monotonic) for name, channel in self._channels.items()}
             readings = {name: value for name, value in values.items() if value is not None}
-            return Observation(readings, self._outlook.current(now, monotonic))
+            forecasts = self._outlook.current(now, monotonic)
+            return Observation(readings, forecasts, self._latest(monotonic))
+
+    def latest(self, monotonic: float) -> dict[str, float]:
+        """The last value of each sensor that is fresh. This starts no new mean."""
+        with self._lock:
+            return self._latest(monotonic)
+
+    def _latest(self, monotonic: float) -> dict[str, float]:
+        return {
+            name: channel.last.value
+            for name, channel in self._channels.items()
+            if channel.last and channel.fresh(monotonic) and not channel.stuck
+        }
 
     def health(self, now: float, monotonic: float) -> dict[str, Any]:
         """Which inputs cannot be used, what was dropped since the start, and why."""
