@@ -73,15 +73,19 @@ def parse_site(data: dict[str, Any], source: str) -> Site:
 
 
 def change_site(site: Site, changes: dict[str, Any], source: str = "the changed site") -> Site:
-    """A checked copy of a site, with tables merged over it. A value of None removes its key."""
+    """A checked copy of a site, with tables laid over it as ``lay_over`` does."""
+    return parse_site(lay_over(site.model_dump(by_alias=True), changes), source)
 
-    def merged(old: Any, new: Any) -> Any:
-        if not (isinstance(old, dict) and isinstance(new, dict)):
-            return new
-        both = old | {key: merged(old.get(key), value) for key, value in new.items()}
-        return {key: value for key, value in both.items() if new.get(key, True) is not None}
 
-    return parse_site(merged(site.model_dump(by_alias=True), changes), source)
+def lay_over(old: Any, new: Any) -> Any:
+    """Tables merged key by key. None removes a key, and ``"*"`` stands for every key there is."""
+    if not isinstance(new, dict):
+        return new
+    both = dict(old) if isinstance(old, dict) else {}
+    if "*" in new:
+        both = {key: lay_over(value, new["*"]) for key, value in both.items()}
+    both |= {key: lay_over(both.get(key), value) for key, value in new.items() if key != "*"}
+    return {key: value for key, value in both.items() if new.get(key, True) is not None}
 
 
 def _explain(error: dict[str, Any], data: Any) -> str:
