@@ -10,13 +10,13 @@ install: .venv/base
 demo: .venv/base
 	$(BIN)/enrima demo pinkafeld --report demo.html
 
-test: .venv/with-test .venv/with-invest
+test: .venv/with-test .venv/with-invest .venv/with-bridge
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet -m "not slow"
 
-test-slow: .venv/with-test .venv/with-invest .venv/with-energyplus
+test-slow: .venv/with-test .venv/with-invest .venv/with-bridge .venv/with-energyplus
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet -m slow
 
-lint: .venv/with-lint .venv/with-invest
+lint: .venv/with-lint .venv/with-invest .venv/with-bridge
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -57,6 +57,8 @@ done
 mkdir -p credentials
 [ -s credentials/mqtt_password ] ||
     sed -n 's/^MQTT_PASSWORD_ENRIMA=\(.\)/\1/p' compose/.env >credentials/mqtt_password
+[ -s credentials/bridge_mqtt_password ] ||
+    sed -n 's/^MQTT_PASSWORD_BMS=\(.\)/\1/p' compose/.env >credentials/bridge_mqtt_password
 [ -s credentials/influxdb_token ] ||
     sed -n 's/^INFLUXDB_PASSWORD_ENRIMA=\(.\)/enrima:\1/p' compose/.env >credentials/influxdb_token
 

@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
             kwh = abs((plan.columns.get(f"flow.{name}.{owner}", 0.0) * plan.hours).sum())
             if kwh > 0.1:
                 warnings.append(f"On the typical day {kwh:.1f} kWh of {name} {fault}.")
+    warnings += site.bridge.warnings(site)
     if args.json:
         print_json({"status": "ok", "site": site.name, "zones": zones, "warnings": warnings})
         return 0
@@ -65,6 +66,11 @@ def run(args: argparse.Namespace) -> int:
         print(
             f"Zone {name} loses {figures['loss_kw_k']:.3g} kW/K and stores "
             f"{figures['capacity_kwh_k']:.3g} kWh/K."
+        )
+    for name, device in site.bridge.devices.items():
+        print(
+            f"Device {name} at {device.where} has {len(device.readings)} points to read and "
+            f"{len(device.orders)} to write."
         )
     print_notes([f"Warning: {warning}" for warning in warnings])
     return 0

@@ -17,6 +17,7 @@ COMMANDS = {
     "plan": "solve once and print the plan",
     "simulate": "run the controller in closed loop beside two baselines",
     "run": "run the daemon",
+    "bridge": "join BACnet and Modbus devices to the daemon, or list a device's points",
     "status": "ask a running daemon whether all is well",
     "report": "draw a daemon's history",
     "calibrate": "fit the building model to a log",

@@ -328,6 +328,7 @@ class Daemon:
             *(self._decision.warnings if self._decision else ()),
             inputs["stale"] and f"Stale inputs: {_some(inputs['stale'])}.",
             *stored,
+            *self.subscriber.bridge.problems(),
             self.reload_problem,
         ]
         commands = self.subscriber.dropped_commands

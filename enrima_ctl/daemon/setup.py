@@ -31,7 +31,7 @@ class Setup:
 
         def wiring(setup: Setup) -> tuple[object, ...]:
             site = setup.site
-            names = list(site.zones), list(site.carriers)
+            names = list(site.zones), list(site.carriers), bool(site.bridge.devices)
             return setup.endpoint, setup.prefix, site.inputs, site.location, site.equipment, names
 
         return wiring(self) == wiring(other) and self.site.step_s == other.site.step_s

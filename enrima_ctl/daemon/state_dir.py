@@ -13,13 +13,18 @@ from enrima_ctl.site import Site
 
 def default_state_dir(site: Site) -> Path:
     """The directory that systemd gives, or else one for the site in the user's state folder."""
+    return named_state_dir(site.name)
+
+
+def named_state_dir(site_name: str) -> Path:
+    """The same by the site's name alone, for when its file cannot be loaded."""
     if given := os.environ.get("STATE_DIRECTORY"):
         return Path(given.split(":")[0])
     try:
         home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
     except RuntimeError:
         raise InputError("this user has no home for the state; give --state-dir") from None
-    return home / "enrima" / site.name
+    return home / "enrima" / site_name
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
+from enrima_ctl.daemon.bridge_status import BridgeWatch
 from enrima_ctl.daemon.clock import Clock, TokenBucket
 from enrima_ctl.daemon.mqtt_client import Message, MqttClient
 from enrima_ctl.daemon.publisher import offline
@@ -29,6 +30,7 @@ class Subscriber:
     ) -> None:
         self.setup, self.clock = setup, clock
         self.inbox = Inbox(setup.site, setup.prefix)
+        self.bridge = BridgeWatch(setup)
         self.dropped_commands = 0
         self._on_prices, self._on_command = on_prices, on_command
         self._command_topic = f"{setup.prefix}/command"
@@ -46,7 +48,8 @@ class Subscriber:
 
     def topics(self) -> Sequence[str]:
         """What to subscribe to."""
-        return list(dict.fromkeys([*self.inbox.subscriptions(), self._command_topic]))
+        topics = [*self.inbox.subscriptions(), self._command_topic, *self.bridge.topics]
+        return list(dict.fromkeys(topics))
 
     def will(self) -> Message:
         """What the broker is to say when the daemon vanishes."""
@@ -66,6 +69,8 @@ class Subscriber:
         """Take one message."""
         if topic == self._command_topic:
             self._on_command_message(payload, retained)
+        elif topic in self.bridge.topics:
+            self.bridge.hear(payload)
         else:
             self.store_input(topic, payload, retained)
 

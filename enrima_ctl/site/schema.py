@@ -23,10 +23,11 @@ from enrima_ctl.core.table import (
 )
 from enrima_ctl.core.trace import RESERVED_OWNERS
 from enrima_ctl.equipment import AnyEquipment
+from enrima_ctl.site.bridge import Bridge
 from enrima_ctl.site.carrier import Carrier
 from enrima_ctl.site.days_off import DaysOff
 from enrima_ctl.site.history import History
-from enrima_ctl.site.inputs import Inputs
+from enrima_ctl.site.inputs import Inputs, reading_names
 from enrima_ctl.site.invest import Invest
 from enrima_ctl.site.mqtt import Mqtt
 
@@ -145,6 +146,7 @@ class Site(Table):
     inputs: Inputs = Field(default_factory=Inputs)
     mqtt: Mqtt = Field(default_factory=Mqtt)
     history: History = Field(default_factory=History)
+    bridge: Bridge = Field(default_factory=Bridge)
     invest: Invest | None = None
 
     @property
@@ -251,6 +253,7 @@ class Site(Table):
     @model_validator(mode="after")
     def _check_inputs(self) -> Self:
         self.inputs.check(self.zones, self.carriers, self.equipment)
+        self.bridge.check(self, reading_names(self.zones, self.carriers, self.equipment))
         return self
 
     @model_validator(mode="after")

@@ -63,6 +63,7 @@ def test_secrets_are_random_and_private_and_the_rest_is_readable(etc, tmp_path):
     assert private == {
         "compose/.env",
         "credentials",
+        "credentials/bridge_mqtt_password",
         "credentials/influxdb_token",
         "credentials/mqtt_password",
         "mosquitto/broker.key",

@@ -27,6 +27,7 @@ from enrima_ctl.daemon.mqtt_client import MAX_PACKET_BYTES, Message, MqttClient
 from enrima_ctl.daemon.service import OVERRUN_S
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.site import Site
+from enrima_ctl.site.bridge import Bridge
 from enrima_ctl.site.history import History
 from enrima_ctl.site.inputs import Inputs
 from enrima_ctl.site.mqtt import DRY_RUN_ROOT, Mqtt
@@ -150,7 +151,8 @@ def rehearsal_site(site: Site, keep_login: bool) -> Site:
     """The same building, cut off from its live topics, polled services, history and discovery."""
     login = {"username", "password_file", "ca_file", "cert_file", "key_file"}
     mqtt = Mqtt(**site.mqtt.model_dump(include=login if keep_login else set()), commands=False)
-    return site.model_copy(update={"inputs": Inputs(), "history": History(), "mqtt": mqtt})
+    cut_off = {"inputs": Inputs(), "history": History(), "bridge": Bridge(), "mqtt": mqtt}
+    return site.model_copy(update=cut_off)
 
 
 @contextmanager
