@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from enrima_ctl.control.marginal import free_sources
 from enrima_ctl.control.types import Setpoints, ZoneSetpoints
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.trace import Trace
@@ -67,7 +68,7 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
 
 def from_plan(site: Site, plan: Trace, row: Row) -> Setpoints:
     """The setpoints for a plan's first step, which is ``row``."""
-    devices = {
+    devices = {name: {"mode": "normal"} for name in free_sources(site, row)} | {
         name: order
         for name, item in site.equipment.items()
         if (order := item.order(name, plan)) is not None

@@ -83,6 +83,10 @@ class Equipment(Table):
         """What would put its order out of date before the step ends."""
         return ()
 
+    def marginal_eur_kwh(self, eur_kwh: Mapping[str, float], row: Row) -> float | None:
+        """The cost of one more kWh from it, given each carrier's. None if it follows no load."""
+        return None
+
     def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str] | None:
         """A clause for the reason, after the kW by which it competes with other equipment's."""
         return None

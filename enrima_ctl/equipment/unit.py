@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -10,6 +11,7 @@ from pydantic import Field, model_validator
 
 from enrima_ctl.core.checks import TOLERANCE_KW, Checks
 from enrima_ctl.core.component import Component, Start, State
+from enrima_ctl.core.observation import Row
 from enrima_ctl.core.orders import Setpoints
 from enrima_ctl.core.table import (
     Efficiency,
@@ -83,6 +85,12 @@ class Unit(Equipment):
         power_kw = plan[f"equipment.{name}.power_kw"]
         least_kw = self.min_load * self.capacity_kw * (power_kw > TOLERANCE_KW)
         checks.within(f"the power of {name}", power_kw, least_kw, self.capacity_kw)
+
+    def marginal_eur_kwh(self, eur_kwh: Mapping[str, float], row: Row) -> float | None:
+        if self.byproduct_shares:
+            return None
+        efficiency = self.efficiency_at(row["outdoor_temp_c"], row["supply_water_temp_c"])
+        return eur_kwh[self.input] / float(efficiency) + self.running_cost_eur_kwh
 
     def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
         if self.min_load and setpoints.equipment_kw.get(name, 0.0) > 0:

@@ -12,13 +12,20 @@ from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.single_plan import midnight_s, with_typical_weather
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.schedule import SLOT_S
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
+from enrima_sim.plants.chance import Chance
+from enrima_sim.plants.fabric import error
+from enrima_sim.plants.sun import TrueSky
 
 MAX_DAYS = 3660
+# Standard deviations: of a day's shift in hours, and of its level and each hour's as shares.
+GAIN_STRAY, LOAD_STRAY = (0.5, 0.2, 0.1), (0.5, 0.1, 0.2)
+_SUN = ("ghi_w_m2", "solar_w_m2")
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,13 @@ class Scenario:
     """The time from the start that no total counts."""
     energyplus: EnergyPlusFiles | None = None
     notes: tuple[str, ...] = field(default=())
+    exact: bool = False
+    """The site is just as its file says, and keeps its schedules to the minute."""
+
+    @property
+    def chance(self) -> Chance:
+        """The source of every difference from the site file."""
+        return Chance(self.seed, 0.0 if self.exact else 1.0)
 
     @cached_property
     def edges(self) -> Array:
@@ -52,17 +66,69 @@ class Scenario:
         return np.arange(self.start_s, self.end_s + 1, self.site.step_s)
 
     @cached_property
+    def slot_edges(self) -> Array:
+        """The edges of the quarter hours."""
+        return np.arange(self.start_s, self.end_s + 1, SLOT_S)
+
+    @cached_property
+    def sky(self) -> TrueSky:
+        """The sun in each quarter hour."""
+        edges = self.slot_edges
+        ghi, solar = (self.series[n].mean_over(edges) if n in self.series else None for n in _SUN)
+        return TrueSky(self.site.location, edges[:-1] + SLOT_S / 2, ghi, solar)
+
+    @cached_property
+    def sun(self) -> dict[str, Array]:
+        """What a pyranometer would read over each control step, by the reading's name."""
+        given = (name for name in _SUN if name in self.series)
+        return {
+            name.removesuffix("_w_m2"): self.series[name].mean_over(self.edges) for name in given
+        }
+
+    @cached_property
     def slots(self) -> Trace:
-        """The truth in each quarter hour."""
-        return self._truth(np.arange(self.start_s, self.end_s + 1, SLOT_S))
+        """The truth in each quarter hour. A vehicle's columns are still its schedule's."""
+        trace = self._scheduled(self.slot_edges)
+        trace.columns.update(self._lived(trace))
+        return trace
 
     @cached_property
     def steps(self) -> Trace:
         """The truth in each control step."""
-        return self._truth(self.edges)
+        trace = self._scheduled(self.edges)
+        for name, values in self.slots.columns.items():
+            if name.endswith((".solar_kw", ".gain_kw", ".load_kw")):
+                trace.columns[name] = self.by_step(values).mean(axis=1)
+        return trace
 
-    def _truth(self, edges: Array) -> Trace:
-        return Outlook(Schedules(self.site), edges, Observation({}, self.series), ahead=False).trace
+    def by_step(self, slot_values: Array) -> Array:
+        """Quarter-hourly values, with a row for each control step."""
+        return slot_values.reshape(len(self.edges) - 1, -1)
+
+    def _scheduled(self, edges: Array) -> Trace:
+        sunless = Observation({}, {k: v for k, v in self.series.items() if k not in _SUN})
+        return Outlook(Schedules(self.site), edges, sunless, ahead=False).trace
+
+    def _lived(self, scheduled: Trace) -> dict[str, Array]:
+        """The sun, and the gains and loads as they stray. What a file gives is taken as it is."""
+        columns, chance = {}, self.chance
+        # An EnergyPlus model is a building of its own, with its own differences.
+        indoors = Chance(self.seed, 0.0) if self.energyplus else chance
+        for name, zone in self.site.zones.items():
+            sun_kw = np.zeros(len(scheduled))
+            for window in () if self.energyplus else zone.windows:
+                aperture_m2 = window.area_m2 * window.g_value * window.shading_factor
+                sun_kw += aperture_m2 * self.sky.kw_m2(window.tilt_deg, window.azimuth_deg)
+            columns[signals.SOLAR_GAIN.of(name)] = sun_kw * error(indoors, name, "solar gain")
+            if "internal_gain_w_m2" not in self.series:
+                key = signals.INTERNAL_GAIN.of(name)
+                gain_kw = scheduled[key] * error(indoors, name, "internal gain")
+                columns[key] = indoors.strayed(key, gain_kw, SLOT_S, *GAIN_STRAY)
+        for name in self.site.carriers:
+            if f"load_{name}_kw" not in self.series:
+                key = signals.LOAD.of(name)
+                columns[key] = chance.strayed(key, scheduled[key], SLOT_S, *LOAD_STRAY)
+        return columns
 
 
 def look_ahead_s(site: Site) -> float:
@@ -80,6 +146,7 @@ def build_scenario(
     settle_days: float = 0,
     energyplus: EnergyPlusFiles | None = None,
     notes: tuple[str, ...] = (),
+    exact: bool = False,
 ) -> Scenario:
     """A run from ``start_s``, by default the typical day's midnight, for ``days`` or to ``end_s``.
 
@@ -104,7 +171,9 @@ def build_scenario(
     if typical := [name for name in whole if name not in given]:
         what = "weather" if len(typical) > 1 else typical[0]
         notes = (*notes, f"The {what} is that of the site's typical day, repeated.")
-    return Scenario(site, start_s, end_s, whole, seed, settle_days * DAY_S, energyplus, notes)
+    return Scenario(
+        site, start_s, end_s, whole, seed, settle_days * DAY_S, energyplus, notes, exact
+    )
 
 
 def _require_cover(site: Site, name: str, series: Series, start_s: float, end_s: float) -> None:

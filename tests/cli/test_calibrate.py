@@ -29,7 +29,7 @@ def write_log(path, trace, heat="heat_kw"):
 
 @pytest.fixture(scope="module")
 def setback():
-    return run_schedule(build_scenario(LEAKY, days=14), 2)
+    return run_schedule(build_scenario(LEAKY, days=14, exact=True), 2)
 
 
 @pytest.mark.parametrize("heat", COLUMNS)

@@ -15,7 +15,10 @@ from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 
 BELIEVED = house(zones={"main": {"construction": "light"}})
-TRUE = house(zones={"main": {"construction": "very_heavy", "envelope_u_w_m2k": 0.7}})
+TRUE = house(
+    zones={"main": {"construction": "very_heavy", "envelope_u_w_m2k": 0.7}},
+    inputs={"sensors": {"heat/main": {}}},
+)
 
 
 def test_the_estimator_finds_a_gain_and_the_mass_from_the_air_alone():
@@ -33,7 +36,9 @@ def test_the_estimator_finds_a_gain_and_the_mass_from_the_air_alone():
 def run():
     hours = np.arange(24 * 13)
     outdoor_c = 5 * np.sin(hours / 17) + 3 * np.sin((hours - 9) * np.pi / 12)
-    scenario = build_scenario(TRUE, days=10, series={"outdoor_temp_c": hourly(TRUE, outdoor_c)})
+    scenario = build_scenario(
+        TRUE, days=10, series={"outdoor_temp_c": hourly(TRUE, outdoor_c)}, exact=True
+    )
     controller, fits = Controller(BELIEVED), []
 
     def policy(now, observation):

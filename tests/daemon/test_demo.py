@@ -69,10 +69,12 @@ def test_no_live_site_can_take_the_dry_run_s_topics():
 
 def test_the_daemon_refits_a_wrong_model_and_stores_the_fit(broker):
     control = {"step_minutes": 60, "horizon_hours": 8, "fine_hours": None}
-    true = change_site(load_site("office"), {"control": control})
+    true = change_site(
+        load_site("office"), {"control": control, "inputs": {"sensors": {"heat": {}}}}
+    )
     believed = change_site(true, {"zones": {"main": {"envelope_u_w_m2k": 0.6}}})
     with broker_policy(build_scenario(believed, 3.25), broker.url) as daemon:
-        run_policy(build_scenario(true, 3.25), daemon)
+        run_policy(build_scenario(true, 3.25, exact=True), daemon)
         with closing(open_to_read(daemon.setup.state_dir / FILE_NAME)) as connection:
             query = "SELECT body FROM documents WHERE name = 'controller'"
             state = unpack(connection.execute(query).fetchone()[0])

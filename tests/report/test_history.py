@@ -62,7 +62,7 @@ def test_a_history_gives_a_page_a_table_and_totals(enrima, lived, tmp_path):
     assert document["totals"]["cost_eur"] == pytest.approx(truth["cost_eur"].sum(), rel=0.03)
     # The last whole day again, so the replay must cost about what that day did.
     replayed = document["replay"]["controllers"]
-    assert set(replayed) == {"mpc", "schedule", "constant"}
+    assert set(replayed) == {"mpc", "rules", "schedule", "constant"}
     assert replayed["mpc"]["cost_eur"] == pytest.approx(truth["cost_eur"][2:].sum(), rel=0.03)
 
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))

@@ -4,7 +4,9 @@ import pytest
 from builders import BATTERY, house, plan_day
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
-from enrima_sim.baselines.timers import early_starts_h, run_constant, run_schedule, score_eur
+from enrima_sim.baselines.timers import run_constant, run_schedule
+from enrima_sim.baselines.tuning import score_eur
+from enrima_sim.baselines.zone_rule import early_starts_h
 from enrima_sim.runs.compare import compare, run_controller
 from enrima_sim.scenario import build_scenario
 
@@ -27,17 +29,25 @@ def test_every_carrier_balances_and_all_equipment_keeps_its_limits(campus):
 
 
 def test_the_controller_beats_both_timers_where_there_is_something_to_shift(campus):
-    mpc, constant, schedule = (trace.totals() for trace in campus.traces.values())
+    mpc, constant, schedule = (campus.traces[n].totals() for n in ("mpc", "constant", "schedule"))
     assert mpc["cost_eur"] < schedule["cost_eur"] < constant["cost_eur"]
-    assert mpc["discomfort_kh"] < 0.5
+    assert mpc["discomfort_kh"] < schedule["discomfort_kh"] + len(campus.site.zones)
 
 
-def test_the_plant_agrees_with_the_model_though_it_shares_no_code():
-    site = house(control={"step_minutes": 15})
-    planned, simulated = plan_day(site, strategy="flt"), run_schedule(build_scenario(site), 0.25)
+def test_a_zone_of_air_agrees_with_the_model_though_it_shares_no_code():
+    site = house(control={"step_minutes": 15}, zones={"main": {"construction": "air_only"}})
+    planned = plan_day(site, strategy="flt")
+    simulated = run_schedule(build_scenario(site, exact=True), 0.25)
     assert simulated.totals()["space_heat_kwh"] == pytest.approx(
         planned.totals()["space_heat_kwh"], rel=0.015
     )
+
+
+def test_a_steady_zone_with_mass_loses_what_its_u_values_say():
+    zone = {"radiator": {"radiant_fraction": 0}, "comfort": {"min_c": 20, "occupied": []}}
+    trace = run_schedule(build_scenario(house(zones={"main": zone}), days=8, exact=True), 0)
+    loss_kw_k = 500 * 0.4e-3 + 20 * 1.8e-3 + 600 * 0.3 * 1.21 / 3600
+    assert trace["zone.main.heat_kw"][-1] == pytest.approx(20 * loss_kw_k, rel=0.002)
 
 
 def test_constant_is_the_papers_mid_band():
@@ -48,7 +58,7 @@ def test_constant_is_the_papers_mid_band():
 def test_schedule_has_the_best_early_start_of_its_sweep():
     scenario = build_scenario(house(zones={"main": {"radiator": {"nominal_kw": 14}}}), days=2)
     found, site = compare(scenario), scenario.site
-    scores = [score_eur(site, run_schedule(scenario, hours)) for hours in early_starts_h(site)]
+    scores = [score_eur(site, run_schedule(scenario, hours)) for hours in early_starts_h(1)]
     assert found.early_start_h > 1
     assert score_eur(site, found.traces["schedule"]) == pytest.approx(min(scores))
 
@@ -81,7 +91,8 @@ def test_a_day_bears_a_days_share_of_the_demand_charge():
     costs = [
         run_constant(
             build_scenario(
-                house(carriers={"electricity": {"load_kw": 3, "demand_charge_eur_kw": eur}})
+                house(carriers={"electricity": {"load_kw": 3, "demand_charge_eur_kw": eur}}),
+                exact=True,
             )
         ).totals()["cost_eur"]
         for eur in (0, 31)

@@ -1,51 +1,38 @@
 """The timers that the controller must beat. They leave all equipment to its own controls."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from enrima_ctl.control.schedules import Schedules, Span
-from enrima_ctl.control.setpoints import within_limits
-from enrima_ctl.control.types import Setpoints, ZoneSetpoints
+from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.site import Site
+from enrima_sim.baselines.curve_rule import curve_c
+from enrima_sim.baselines.rule import thermostat
+from enrima_sim.baselines.tuning import sample, score_eur
+from enrima_sim.baselines.zone_rule import early_starts_h
 from enrima_sim.runs.loop import run_timer
 from enrima_sim.scenario import Scenario
-
-LONGEST_EARLY_START_H = 12
-# The outdoor temperatures at which a heating curve is at its top and at its bottom.
-_CURVE_C = (-10.0, 20.0)
-
-
-def early_starts_h(site: Site) -> list[float]:
-    """What the sweep tries: each control step up to two hours, and then each hour."""
-    steps = np.arange(0, 2, site.step_s / HOUR_S).tolist()
-    return [*steps, *map(float, range(2, LONGEST_EARLY_START_H + 1))]
 
 
 def run_setpoints(scenario: Scenario, heating_c: Mapping[str, Array]) -> Trace:
     """Run given heating setpoints, by zone and step. An occupied zone is cooled at its ceiling."""
-    site, truth, heating = scenario.site, scenario.steps, scenario.site.heating
-    lowest_c = heating.min_supply_temp_c or heating.supply_temp_c
-    supply_c = np.interp(truth["outdoor_temp_c"], _CURVE_C, (heating.supply_temp_c, lowest_c))
-    columns = [supply_c.round()]
-    for name in site.zones:
-        occupied, ceiling_c = truth[f"zone.{name}.occupied"], truth[f"zone.{name}.comfort_max_c"]
-        columns += [heating_c[name], np.where(occupied > 0, ceiling_c, np.inf)]
-    table = np.column_stack(columns)
+    site, truth, supply_c = scenario.site, scenario.steps, curve_c(scenario)
+    cooling_c = {
+        name: np.where(truth[f"zone.{name}.occupied"], truth[f"zone.{name}.comfort_max_c"], np.inf)
+        for name in site.zones
+    }
 
-    @lru_cache(maxsize=1024)
-    def setpoints(water_c: float, *temps_c: float) -> Setpoints:
+    def setpoints(step: int) -> Setpoints:
         zones = {
-            name: within_limits(site, ZoneSetpoints(heat_c, cool_c, 0.0, 0.0, 0.0, heat_c))
-            for name, heat_c, cool_c in zip(site.zones, temps_c[::2], temps_c[1::2], strict=True)
+            name: thermostat(site, heating_c[name].item(step), cooling_c[name].item(step))
+            for name in site.zones
         }
-        return Setpoints(zones, water_c)
+        return Setpoints(zones, supply_c.item(step))
 
-    return run_timer(scenario, lambda step: setpoints(*table[step].tolist()))
+    return run_timer(scenario, setpoints)
 
 
 def run_constant(scenario: Scenario) -> Trace:
@@ -77,10 +64,11 @@ def run_schedule(scenario: Scenario, early_h: float) -> Trace:
     return run_setpoints(scenario, floors_c(scenario, early_h))
 
 
-def score_eur(site: Site, trace: Trace) -> float:
-    """Cost plus discomfort at the controller's own comfort price."""
-    return float(trace["cost_eur"].sum()) + sum(
-        site.comfort_price_eur_kh(name)
-        * float((trace[f"zone.{name}.too_cold_kh"] + trace[f"zone.{name}.too_warm_kh"]).sum())
-        for name in site.zones
-    )
+def best_early_start_h(scenario: Scenario) -> float:
+    """The early start of ``schedule`` with the least cost plus priced discomfort."""
+    site, parts = scenario.site, sample(scenario)
+
+    def score(early_h: float) -> float:
+        return round(sum(score_eur(site, run_schedule(part, early_h)) for part in parts), 6)
+
+    return min(early_starts_h(site.step_s / HOUR_S), key=score)

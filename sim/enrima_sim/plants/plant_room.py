@@ -1,25 +1,26 @@
-"""The plant room: it meets what the building really draws, whatever was planned.
+"""The plant room: it meets what the building draws, as far as the published orders let it.
 
-Equipment starts from its setpoint, or from its own controls where it has none. Stores then hold
-each meter at its setpoint, which is zero if none was given. The cheapest source makes up a
-shortfall, and the dearest gives way to a surplus.
+Each carrier is balanced in turn. Stores go first, within what they were told. Machines then follow
+the load up to their caps, the cheapest first, and a purchase takes its place among them.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core import billing
 from enrima_sim.plants.equipment import EQUIPMENT, Conditions, Flows
+from enrima_sim.plants.equipment.base import clip, is_water
 from enrima_sim.plants.equipment.converter import Machine
+from enrima_sim.plants.equipment.solar import SolarPlant
 from enrima_sim.plants.equipment.storage import StoragePlant
 from enrima_sim.scenario import Scenario
 
 Row = dict[str, float]
 
 
-def _clip(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
+def _limit_kw(price: object, limit_kw: float | None) -> float:
+    return 0.0 if price is None else math.inf if limit_kw is None else limit_kw
 
 
 class PlantRoom:
@@ -31,173 +32,162 @@ class PlantRoom:
         self.equipment = [EQUIPMENT[e.kind](n, e, scenario) for n, e in site.equipment.items()]
         self.machines: list[Machine] = []
         self.stores: list[StoragePlant] = []
-        self.panels: list[str] = []
+        self.panels: list[SolarPlant] = []
         for item in self.equipment:
             item.join(self)
-        self._makers = {c: [m for m in self.machines if m.spec.output == c] for c in self._order}
+        names, carriers = self._order, site.carriers.items()
+        self._chps = [machine for machine in self.machines if machine.byproducts]
+        plain = [machine for machine in self.machines if not machine.byproducts]
+        self._makers = {c: [m for m in plain if m.spec.output == c] for c in names}
+        self._stores = {c: [s for s in self.stores if s.spec.carrier == c] for c in names}
+        self._others = [item for item in self.equipment if item not in self.machines]
+        self._most_bought_kw = {
+            n: _limit_kw(c.price_eur_kwh, c.max_purchase_kw) for n, c in carriers
+        }
+        self._most_sold_kw = {
+            n: _limit_kw(c.sale_price_eur_kwh, c.max_sale_kw) for n, c in carriers
+        }
+        self._prices: dict[str, float] = {}
         self._eur_kwh: dict[str, float] = {}
         self._row: Row = {}
 
-    def begin(self, row: Row, setpoints: Setpoints) -> dict[str, float]:
+    def begin(self, step: int, row: Row, setpoints: Setpoints) -> dict[str, float]:
         """Take up a step's truth. Returns the most that the zones can draw of each carrier."""
-        self._row = row
+        self._row, now = row, Conditions(step, self._hours, row, setpoints)
         for each in self.equipment:
-            each.begin(Conditions(self._hours, row, setpoints))
+            each.begin(now)
         most_kw: dict[str, float] = {}
         for name in reversed(self._order):
-            spec, eur_kwh, spare_kw = self._site.carriers[name], math.inf, 0.0
-            if spec.price_eur_kwh is not None:
-                eur_kwh = self._price(name)
-                spare_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
-            for machine in self._makers[name]:
-                item = machine.spec
-                machine.eur_kwh = self._eur_kwh[item.input] / machine.efficiency
-                machine.eur_kwh += item.running_cost_eur_kwh
-                eur_kwh = eur_kwh if machine.byproducts else min(eur_kwh, machine.eur_kwh)
-            for machine in self.machines:
-                share = machine.byproducts.get(name, 0.0) / getattr(machine.spec, "efficiency", 1)
-                if share or machine.spec.output == name:
-                    fed_kw = most_kw[machine.spec.input] * machine.efficiency
-                    spare_kw += min(machine.spec.capacity_kw, fed_kw) * (share or 1.0)
-            spare_kw += sum(each.most_kw(name) for each in self.equipment)
-            self._eur_kwh[name] = min(eur_kwh, 1e3)
+            eur_kwh, spare_kw = 1e3, self._most_bought_kw[name]
+            if self._site.carriers[name].price_eur_kwh is not None:
+                eur_kwh = self._prices[name] = billing.carrier_rates(row, name).cost_eur
+            for machine in (*self._makers[name], *self._chps):
+                spec = machine.spec
+                if name == spec.output or name in machine.byproducts:
+                    machine.eur_kwh = self._eur_kwh[spec.input] / machine.efficiency
+                    machine.eur_kwh += spec.running_cost_eur_kwh
+                    eur_kwh = eur_kwh if machine.byproducts else min(eur_kwh, machine.eur_kwh)
+                    power_kw = min(machine.cap_kw, most_kw[spec.input] * machine.efficiency)
+                    spare_kw += machine.yield_kw(power_kw, name) + machine.buffered_kw
+            if spare_kw < math.inf:
+                spare_kw += sum(each.most_kw(name) for each in self._others)
+            self._eur_kwh[name] = eur_kwh
             most_kw[name] = max(spare_kw - row[f"carrier.{name}.load_kw"], 0.0)
         return most_kw
 
-    def _price(self, carrier: str) -> float:
-        return float(billing.carrier_rates(self._row, carrier).cost_eur)
-
-    def meet(self, flows: Flows, setpoints: Setpoints) -> None:
+    def meet(self, flows: Flows) -> None:
         """Add to the zones' flows those of loads, equipment and meters, so that each sums to 0."""
-        row, ordered = self._row, setpoints.equipment_kw
         for name in self._order:
-            flows[name].setdefault("load", -row[f"carrier.{name}.load_kw"])
+            flows[name].setdefault("load", -self._row[f"carrier.{name}.load_kw"])
         for item in self.equipment:
             item.run(flows)
-        for machine in self.machines:
-            power_kw = ordered.get(machine.name)
-            if power_kw is None:
-                power_kw = self._heat_led(machine, flows) if machine.byproducts else 0.0
-            self._run(machine, _clip(power_kw, 0.0, machine.spec.capacity_kw), flows)
-        self._cogenerate(flows)
         for name in self._order:
-            self._balance(name, flows, setpoints)
+            for chp in self._chps:
+                is_due = name == chp.spec.output or name in chp.byproducts
+                if is_due and chp.name not in flows[name]:
+                    chp.make(self._cogeneration_kw(chp, flows), flows)
+            self._balance(name, flows)
         for item in self.equipment:
             item.end()
 
-    @staticmethod
-    def _run(machine: Machine, power_kw: float, flows: Flows) -> None:
-        machine.power_kw = power_kw
-        input_kw = machine.input_kw
-        flows[machine.spec.output][machine.name] = power_kw
-        flows[machine.spec.input][machine.name] = -input_kw
-        for carrier, share in machine.byproducts.items():
-            flows[carrier][machine.name] = share * input_kw
+    def _demand_kw(self, name: str, flows: Flows) -> float:
+        """What a carrier lacks. A machine that has yet to run is taken to draw as it last did."""
+        later = (m for m in self.machines if m.spec.input == name and m.name not in flows[name])
+        return sum(machine.input_kw for machine in later) - sum(flows[name].values())
 
-    def _heat_led(self, machine: Machine, flows: Flows) -> float:
-        """A CHP unit's own controls: it runs when that pays and its outputs have a use."""
-        spec, power_kw, gain_eur_kwh = machine.spec, machine.spec.capacity_kw, -machine.eur_kwh
-        per_kw = {c: share / machine.efficiency for c, share in machine.byproducts.items()}
-        for name, share in (per_kw | {spec.output: 1.0}).items():
-            carrier, worth = self._site.carriers[name], self._eur_kwh[name]
-            sale = self._row.get(f"carrier.{name}.sale_price_eur_kwh")
-            wanted_kw = -sum(flows[name].values()) + sum(
-                store.range_kw(self._hours)[1]
-                for store in self.stores
-                if store.spec.carrier == name
-            )
-            if sale is None:
-                power_kw = min(power_kw, wanted_kw / share)
-            elif carrier.metering == "separate":
-                worth = max(worth, sale)
-            elif wanted_kw < share * power_kw / 2:
-                worth = sale
-            gain_eur_kwh += share * worth
-        least_kw = spec.min_load * spec.capacity_kw
-        power_kw *= gain_eur_kwh > 0 and power_kw >= least_kw
-        must_run = 0 < machine.on_for_h < spec.min_run_minutes / 60
-        return float(max(power_kw, least_kw * must_run))
+    def _cogeneration_kw(self, chp: Machine, flows: Flows) -> float:
+        """A CHP unit runs at its order, or else when that pays, as far as its outputs have a taker.
 
-    def _cogenerate(self, flows: Flows) -> None:
-        """Turn a CHP unit up where nothing else could make enough of one of its outputs."""
-        for machine in self.machines:
-            per_kw = {c: share / machine.efficiency for c, share in machine.byproducts.items()}
-            for name, share in (per_kw | {machine.spec.output: 1.0}).items() if per_kw else ():
-                carrier, short_kw = self._site.carriers[name], -sum(flows[name].values())
-                if carrier.price_eur_kwh is not None:
-                    limit_kw = carrier.max_purchase_kw
-                    short_kw -= math.inf if limit_kw is None else limit_kw
-                for other in self._makers[name]:
-                    short_kw -= 0.0 if other.byproducts else other.spec.capacity_kw - other.power_kw
-                for store in self.stores:
-                    short_kw += store.range_kw(self._hours)[0] * (store.spec.carrier == name)
-                if short_kw > 1e-9:
-                    power_kw = min(machine.power_kw + short_kw / share, machine.spec.capacity_kw)
-                    self._run(machine, power_kw, flows)
+        Up to its cap it also makes what nothing else can, even if it must dump the rest.
+        """
+        power_kw = chp.cap_kw if chp.order_kw is None else min(chp.order_kw, chp.cap_kw)
+        gain_eur_kwh, needed_kw = -chp.eur_kwh, 0.0
+        for name in (*chp.byproducts, chp.spec.output):
+            demand_kw, stores = self._demand_kw(name, flows), self._stores[name]
+            wanted_kw = demand_kw + sum(store.range_kw[1] for store in stores)
+            worth_eur_kwh = self._eur_kwh[name]
+            sale_eur_kwh = self._row.get(f"carrier.{name}.sale_price_eur_kwh")
+            if sale_eur_kwh is None:
+                power_kw = min(power_kw, chp.power_for(wanted_kw, name))
+            elif self._site.carriers[name].metering == "separate":
+                worth_eur_kwh = max(worth_eur_kwh, sale_eur_kwh)
+            elif wanted_kw < chp.yield_kw(power_kw, name) / 2:
+                worth_eur_kwh = sale_eur_kwh
+            gain_eur_kwh += worth_eur_kwh * chp.yield_kw(chp.capacity_kw, name) / chp.capacity_kw
+            demand_kw += sum(store.range_kw[0] for store in stores) - self._most_bought_kw[name]
+            demand_kw -= sum(other.cap_kw + other.buffered_kw for other in self._makers[name])
+            if demand_kw > 1e-9:
+                needed_kw = max(needed_kw, chp.power_for(demand_kw, name))
+        if power_kw < chp.least_kw - 0.011 or (chp.order_kw is None and gain_eur_kwh <= 0):
+            power_kw = 0.0
+        return max(power_kw, needed_kw)
 
-    def _balance(self, name: str, flows: Flows, setpoints: Setpoints) -> None:
-        spec, own = self._site.carriers[name], flows[name]
-        most_bought_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
-        if spec.price_eur_kwh is None:
-            most_bought_kw = 0.0
-        meter_kw = setpoints.purchase_kw.get(name, 0.0) - setpoints.sale_kw.get(name, 0.0)
-        stores = [store for store in self.stores if store.spec.carrier == name]
+    def _balance(self, name: str, flows: Flows) -> None:
+        own, stores, makers = flows[name], self._stores[name], self._makers[name]
+        short_kw = -sum(own.values())
         for store in stores:
-            store.power_kw = setpoints.equipment_kw.get(store.name, 0.0)
-        short_kw = sum(store.power_kw for store in stores) - sum(own.values()) - meter_kw
+            store.power_kw = clip(0.0, *store.aim_kw)
+            short_kw += store.power_kw
         for store in stores:
-            low_kw, high_kw = store.range_kw(self._hours)
-            if store.name not in setpoints.equipment_kw:
-                low_kw = store.power_to(store.keep_level, self._hours)
-            short_kw = _trim(store, short_kw, low_kw, high_kw)
-        # A sale is the first thing to give way, and the last to grow.
-        if meter_kw < 0 < short_kw:
-            meter_kw, short_kw = min(meter_kw + short_kw, 0.0), max(meter_kw + short_kw, 0.0)
-        sources: list[tuple[float, Machine | None]] = [
-            (machine.eur_kwh, machine) for machine in self._makers[name] if not machine.byproducts
-        ]
-        if spec.price_eur_kwh is not None:
-            sources.append((self._price(name), None))
-        for _, machine in sorted(sources, key=lambda source: source[0], reverse=short_kw < 0):
-            if machine:
-                was_kw = machine.power_kw
-                self._run(machine, _clip(was_kw + short_kw, 0.0, machine.spec.capacity_kw), flows)
-                short_kw -= machine.power_kw - was_kw
-            elif meter_kw >= 0:
-                bought_kw = _clip(meter_kw + short_kw, 0.0, most_bought_kw)
-                meter_kw, short_kw = bought_kw, short_kw - (bought_kw - meter_kw)
+            short_kw = _trim(store, short_kw, *store.aim_kw)
+        for maker in makers:  # What is made anyway comes first.
+            maker.make(clip(short_kw, 0.0, maker.floor_kw + maker.buffered_kw), flows)
+            short_kw -= maker.given_kw
+        bought_kw = 0.0
+        for machine in self._merit_order(name) if short_kw > 0 else ():
+            if machine is None:
+                bought_kw = clip(short_kw, 0.0, self._most_bought_kw[name])
+                short_kw -= bought_kw
+            elif short_kw > (0.0 if is_water(self._site, name) else machine.least_kw):
+                short_kw += machine.given_kw
+                machine.make(short_kw, flows)
+                short_kw -= machine.given_kw
         for store in stores:
-            short_kw = _trim(store, short_kw, *store.range_kw(self._hours))
+            short_kw = _trim(store, short_kw, *store.range_kw)
+        net_kw = self._curtail(name, own, bought_kw + short_kw)
+        for store in stores:
             own[store.name] = -store.power_kw
-        self._close(name, own, meter_kw + short_kw)
+        self._close(name, own, net_kw)
+
+    def _merit_order(self, name: str) -> Iterable[Machine | None]:
+        """The sources of a carrier, cheapest first. None is a purchase."""
+        sources: list[Machine | None] = [*self._makers[name]]
+        if name in self._prices:
+            sources.append(None)
+        return sorted(sources, key=lambda source: source.eur_kwh if source else self._prices[name])
+
+    def _curtail(self, name: str, own: dict[str, float], net_kw: float) -> float:
+        """Hold back panels, and then batteries, rather than export more than is allowed."""
+        if net_kw >= 0:
+            return net_kw
+        most_sold_kw = self._most_sold_kw[name]
+        for panels in self.panels:
+            if panels.spec.output == name:
+                limit_kw = min(most_sold_kw, _limit_kw(True, panels.max_export_kw))
+                cut_kw = clip(-net_kw - limit_kw, 0.0, panels.power_kw)
+                own[panels.name] = panels.power_kw = panels.power_kw - cut_kw
+                net_kw += cut_kw
+        for store in self._stores[name]:
+            cut_kw = clip(-net_kw - most_sold_kw, 0.0, max(-store.power_kw, 0.0))
+            store.power_kw, net_kw = store.power_kw + cut_kw, net_kw + cut_kw
+        return net_kw
 
     def _close(self, name: str, own: dict[str, float], net_kw: float) -> None:
         """Settle what is left at the meter. A purchase past the contract's limit is billed too."""
-        spec, row = self._site.carriers[name], self._row
-        most_sold_kw = math.inf if spec.max_sale_kw is None else spec.max_sale_kw
-        if spec.sale_price_eur_kwh is None:
-            most_sold_kw = 0.0
-        for panels in set(self.panels) & own.keys() if -net_kw > most_sold_kw else ():
-            cut_kw = _clip(-net_kw - most_sold_kw, 0.0, own[panels])
-            own[panels], net_kw = own[panels] - cut_kw, net_kw + cut_kw
-        sold_kw = _clip(-net_kw, 0.0, most_sold_kw)
+        most_sold_kw, is_bought = self._most_sold_kw[name], name in self._prices
+        sold_kw = clip(-net_kw, 0.0, most_sold_kw)
         own["spilled"] = min(net_kw + sold_kw, 0.0)
-        is_bought = spec.price_eur_kwh is not None
-        if spec.metering == "separate" and is_bought and most_sold_kw:
-            makers = (*self.panels, *(machine.name for machine in self.machines))
-            made_kw = sum(max(own.get(maker, 0.0), 0.0) for maker in makers)
-            if row[f"carrier.{name}.sale_price_eur_kwh"] > self._price(name):
-                limit_kw = math.inf if spec.max_purchase_kw is None else spec.max_purchase_kw
-                sold_kw = max(sold_kw, min(made_kw, most_sold_kw, limit_kw - net_kw))
+        if self._site.carriers[name].metering == "separate" and is_bought and most_sold_kw:
+            makers = (*self.panels, *self.machines)
+            made_kw = sum(max(own.get(maker.name, 0.0), 0.0) for maker in makers)
+            if self._row[f"carrier.{name}.sale_price_eur_kwh"] > self._prices[name]:
+                room_kw = self._most_bought_kw[name] - net_kw
+                sold_kw = max(sold_kw, min(made_kw, most_sold_kw, room_kw))
         own["sale"] = -sold_kw
         own["purchase" if is_bought else "unserved"] = net_kw + sold_kw - own["spilled"]
-
-    def levels(self) -> Mapping[str, float]:
-        """The content of each store and vehicle, in kWh."""
-        return {e.name: e.level_kwh for e in self.equipment if e.level_kwh is not None}
 
 
 def _trim(store: StoragePlant, short_kw: float, low_kw: float, high_kw: float) -> float:
     """Let a store make up what it can of a shortfall, and return the rest."""
-    was_kw, store.power_kw = store.power_kw, _clip(store.power_kw - short_kw, low_kw, high_kw)
+    was_kw, store.power_kw = store.power_kw, clip(store.power_kw - short_kw, low_kw, high_kw)
     return short_kw + store.power_kw - was_kw

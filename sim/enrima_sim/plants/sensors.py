@@ -8,6 +8,8 @@ import numpy as np
 from enrima_ctl.control.single_plan import midnight_s
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series
+from enrima_ctl.site.inputs import reading_names
+from enrima_sim.plants.chance import wandering
 from enrima_sim.scenario import Scenario, look_ahead_s
 
 # Standard deviations. A forecast's is the first figure, plus the second times √(lead in days).
@@ -15,23 +17,20 @@ ZONE_SENSOR_K, OUTDOOR_SENSOR_K, METER_SHARE = 0.05, 0.2, 0.01
 TEMP_ERROR_K, SUN_ERROR_SHARE = (0.5, 1.0), (0.15, 0.15)
 DAY_AHEAD_HOUR = 14
 
+# What few buildings measure. The controller gets these only if `[inputs.sensors]` names them.
+EXTRA_SENSORS = ("heat", "load", "power", "air_flow", "supply_temp", "ghi", "solar")
+
 _ERROR_LASTS_H = 8.0
 _PUBLISHED = ("price_", "spot_", "sale_price_", "co2_")
 
 ASSUMPTIONS = (
-    f"Sensors: zones are read with {ZONE_SENSOR_K} K of noise, outdoors with {OUTDOOR_SENSOR_K} K, "
-    f"and meters with {METER_SHARE:.0%}.",
+    "Sensors: zone and outdoor temperatures, main meters, what devices report, and those that "
+    f"the site file declares. Zones are read with {ZONE_SENSOR_K} K of noise, outdoors with "
+    f"{OUTDOOR_SENSOR_K} K, and meters with {METER_SHARE:.0%}.",
     f"Forecasts: the error grows with lead, from {TEMP_ERROR_K[0]} K to {sum(TEMP_ERROR_K)} K a "
     f"day ahead, and from {SUN_ERROR_SHARE[0]:.0%} to {sum(SUN_ERROR_SHARE):.0%} of the sun. "
     f"Market prices for a day are known from {DAY_AHEAD_HOUR}:00 the day before.",
 )
-
-
-def _wandering(random: np.random.Generator, count: int) -> Array:
-    """Hourly noise of unit variance in which neighbouring hours err alike."""
-    weights = np.exp(-np.arange(5 * _ERROR_LASTS_H) / _ERROR_LASTS_H)
-    noise = random.standard_normal(count + len(weights) - 1)
-    return np.convolve(noise, weights / np.linalg.norm(weights), "valid")
 
 
 class Senses:
@@ -39,6 +38,8 @@ class Senses:
 
     def __init__(self, scenario: Scenario):
         self._site = site = scenario.site
+        names = reading_names(site.zones, site.carriers, site.equipment)
+        self._declared = {names.get(name, name) for name in site.inputs.sensors}
         self._random = np.random.default_rng([scenario.seed, 0])
         self._first_s = scenario.start_s // HOUR_S * HOUR_S - HOUR_S
         edges = np.arange(self._first_s, scenario.end_s + look_ahead_s(site) + HOUR_S, HOUR_S)
@@ -49,7 +50,8 @@ class Senses:
         for stream, name in enumerate(("outdoor_temp_c", "ghi_w_m2", "solar_w_m2"), 1):
             if name in scenario.series:
                 true = scenario.series[name].mean_over(edges)
-                error = _wandering(np.random.default_rng([scenario.seed, stream]), len(true))
+                random = np.random.default_rng([scenario.seed, stream])
+                error = wandering(random, len(true), _ERROR_LASTS_H)
                 now, growth = TEMP_ERROR_K if stream == 1 else SUN_ERROR_SHARE
                 if stream > 1:
                     error = np.maximum(error, -2.0) * true
@@ -61,13 +63,16 @@ class Senses:
     def observe(self, now: float, true: Mapping[str, float]) -> Observation:
         """The observation at an instant, given the true value of each reading."""
         readings = {}
-        noises = self._random.standard_normal(len(true)).tolist()
-        for (name, value), noise in zip(true.items(), noises, strict=True):
+        names = [n for n in true if n in self._declared or n.partition("/")[0] not in EXTRA_SENSORS]
+        for name, noise in zip(
+            names, self._random.standard_normal(len(names)).tolist(), strict=True
+        ):
+            value = true[name]
             if name.startswith("zone_temp/"):
                 value += ZONE_SENSOR_K * noise
             elif name == "outdoor_temp":
                 value += OUTDOOR_SENSOR_K * noise
-            elif name.startswith(("heat/", "load/", "purchase/")):
+            elif name.startswith(("heat/", "load/", "power/", "purchase/")):
                 value *= 1 + METER_SHARE * noise
             readings[name] = value
         return Observation(readings, self._forecasts(now) | self._prices(now))

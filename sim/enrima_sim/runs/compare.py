@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site.load import change_site
-from enrima_sim.baselines.timers import early_starts_h, run_constant, run_schedule, score_eur
+from enrima_sim.baselines.rules import run_rules, tune_rules
+from enrima_sim.baselines.timers import best_early_start_h, run_constant, run_schedule
+from enrima_sim.baselines.tuning import SAMPLE_WEEKS, sample
 from enrima_sim.plants import sensors
 from enrima_sim.runs.loop import Policy, Progress, controller_policy, run_policy
 from enrima_sim.runs.parallel import in_background
@@ -21,11 +24,30 @@ def _is_long(scenario: Scenario) -> bool:
     return bool(scenario.energyplus) or len(scenario.slots) * len(scenario.site.zones) > 2500
 
 
+class Baselines(NamedTuple):
+    """What the controller is compared with, and how that was tuned."""
+
+    traces: dict[str, Trace]
+    early_start_h: float
+    rules_settings: dict[str, float]
+
+
+def run_baselines(scenario: Scenario) -> Baselines:
+    """Tune each baseline, and run it."""
+    early_h, chosen = best_early_start_h(scenario), tune_rules(scenario)
+    traces = {
+        "rules": run_rules(scenario, chosen),
+        "schedule": run_schedule(scenario, early_h),
+        "constant": run_constant(scenario),
+    }
+    return Baselines(traces, early_h, chosen)
+
+
 def compare(
     scenario: Scenario, policy: Policy | None = None, progress: Progress | None = None
 ) -> Comparison:
-    """Run all three. ``policy`` is by default the controller, in this process."""
-    site, starts_h = scenario.site, early_starts_h(scenario.site)
+    """Run the controller and every baseline. ``policy`` is by default the one in this process."""
+    site = scenario.site
     solve_ms: list[float] = []
     failures: list[str] = []
 
@@ -36,19 +58,22 @@ def compare(
         if progress:
             progress(now, decision)
 
-    jobs = [
-        partial(run_constant, scenario),
-        *(partial(run_schedule, scenario, h) for h in starts_h),
-    ]
-    with in_background(jobs, _is_long(scenario)) as baselines:
+    with in_background([partial(run_baselines, scenario)], _is_long(scenario)) as collect:
         controlled = run_policy(scenario, policy or controller_policy(site), note)
-        constant, *schedules = baselines()
-    best = min(range(len(starts_h)), key=lambda k: round(score_eur(site, schedules[k]), 6))
-    traces = {"mpc": controlled, "constant": constant, "schedule": schedules[best]}
+        (baselines,) = collect()
+    traces = {"mpc": controlled} | baselines.traces
     assumptions = [*_assumptions(scenario), *_shortfalls(scenario, traces)]
     if failures:
         assumptions.append(f"{len(failures)} solves failed, the first because {failures[0]}.")
-    return Comparison(site, traces, starts_h[best], solve_ms, len(failures), assumptions)
+    return Comparison(
+        site,
+        traces,
+        baselines.early_start_h,
+        solve_ms,
+        len(failures),
+        assumptions,
+        rules_settings=baselines.rules_settings,
+    )
 
 
 def run_controller(scenario: Scenario) -> dict[str, float]:
@@ -72,10 +97,17 @@ def co2_sweep(scenario: Scenario, scale: dict[str, float]) -> list[dict[str, flo
 
 def _assumptions(scenario: Scenario) -> list[str]:
     site = scenario.site
-    plant = "the site file's own building, in 5-minute steps under local thermostats"
+    plant = "the site file's building, in 5-minute steps under local thermostats"
+    if not scenario.exact:
+        plant += (
+            f". By seed {scenario.seed}, its fabric, emitters and heat pumps differ from the site "
+            "file, and its gains, loads and vehicles stray from their schedules"
+        )
     if scenario.energyplus:
         plant = f"EnergyPlus, with {scenario.energyplus.idf.name}"
     sentences = [f"Plant: {plant}.", *scenario.notes, *sensors.ASSUMPTIONS]
+    tuned_on = "the whole run" if len(sample(scenario)) == 1 else f"{SAMPLE_WEEKS} weeks of the run"
+    sentences.append(f"The baselines are tuned with hindsight, on {tuned_on}.")
     if scenario.settle_s:
         sentences.append(f"The first {scenario.settle_s / DAY_S:g} days are in no total.")
     sentences += [
@@ -84,7 +116,7 @@ def _assumptions(scenario: Scenario) -> list[str]:
         if carrier.price_eur_kwh is not None
         and not {f"price_{name}_eur_kwh", f"spot_{name}_eur_kwh"} & scenario.series.keys()
     ]
-    if any(item.kind in ("storage", "ev") for item in site.equipment.values()):
+    if any("level" in item.readings for item in site.equipment.values()):
         sentences.append("What stores gain or lose over the run is settled at its mean prices.")
     if any(carrier.demand_charge_eur_kw for carrier in site.carriers.values()):
         sentences.append("A part of a month bears that part of the month's demand charge.")

@@ -28,4 +28,4 @@ def yearly_demand(site: Site, weather: Mapping[str, Series], start_s: float, hou
     )
     end_s = start_s + hours * HOUR_S
     series = build_scenario(unlimited, series=weather, start_s=start_s, end_s=end_s).series
-    return run_schedule(Scenario(unlimited, start_s, end_s, series), _EARLY_START_H)
+    return run_schedule(Scenario(unlimited, start_s, end_s, series, exact=True), _EARLY_START_H)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from contextlib import closing
 
+import numpy as np
+
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Decision, Observation, Setpoints
 from enrima_ctl.core.trace import Trace
@@ -26,56 +28,59 @@ class Plant:
     def __init__(self, scenario: Scenario):
         self._scenario, self._site = scenario, scenario.site
         self._building: Building
+        derive = None
+        self._supply = PlantRoom(scenario)
         if scenario.energyplus:
             from enrima_sim.plants.energyplus.building import EnergyPlusBuilding
 
             self._building = EnergyPlusBuilding(scenario, scenario.energyplus)
         else:
-            self._building = SimpleBuilding(scenario)
-        self._supply = PlantRoom(scenario)
-        self.ledger = Ledger(scenario, self._supply.levels())
-        self._truth = {k: v for k, v in scenario.steps.columns.items() if not k.startswith("zone.")}
-        self._last: tuple[BuildingOutcome, Flows] | None = None
+            self._building = built_in = SimpleBuilding(scenario)
+            derive = built_in.columns
+        self.ledger = Ledger(scenario, self._supply, derive)
+        columns = scenario.steps.columns
+        self._names = [name for name in columns if not name.startswith(("zone.", "equipment."))]
+        self._truth = np.column_stack([columns[name] for name in self._names])
+        self._last: tuple[Setpoints, BuildingOutcome, Flows] | None = None
 
     def readings(self, step: int) -> dict[str, float]:
-        """The true value of each sensor and meter as a step begins."""
-        site, outdoor_c = self._site, self._truth["outdoor_temp_c"]
+        """The true value of all that could be measured as a step begins."""
+        site, outdoor_c = self._site, self._scenario.steps["outdoor_temp_c"]
         readings = {
             f"zone_temp/{name}": temp_c for name, temp_c in self._building.temps_c().items()
         }
         readings["outdoor_temp"] = (outdoor_c.item(max(step - 1, 0)) + outdoor_c.item(step)) / 2
-        row = {name: values.item(step) for name, values in self._truth.items()}
         for item in self._supply.equipment:
-            readings |= item.readings(row)
+            readings |= item.readings(step)
         if self._last:
-            building, flows = self._last
-            readings |= building.readings
-            for (name, zone), outcome in zip(site.zones.items(), building.zones, strict=True):
+            setpoints, building, flows = self._last
+            readings["supply_temp"] = setpoints.supply_water_temp_c
+            readings |= {name: values.item(step - 1) for name, values in self._scenario.sun.items()}
+            for name, outcome in zip(site.zones, building.zones, strict=True):
                 readings[f"heat/{name}"] = outcome.heat_kw
-                if zone.ventilation.kind == "ahu":
-                    readings[f"air_flow/{name}"] = outcome.air_flow_m3_s
+                readings[f"air_flow/{name}"] = outcome.air_flow_m3_s
             for name, owners in flows.items():
                 unbilled_kw = building.unbilled_kw.get(name, 0.0)
-                if owners["load"] or f"load_{name}_kw" in self._scenario.series:
-                    readings[f"load/{name}"] = unbilled_kw - owners["load"]
-                if site.carriers[name].demand_charge_eur_kw:
+                readings[f"load/{name}"] = unbilled_kw - owners["load"]
+                if "purchase" in owners:
                     readings[f"purchase/{name}"] = unbilled_kw + owners["purchase"]
+            readings |= building.readings
         return readings
 
     def advance(self, step: int, setpoints: Setpoints) -> None:
         """Go through a step."""
         site = self._site
-        row = {name: values.item(step) for name, values in self._truth.items()}
-        most_kw = self._supply.begin(row, setpoints)
+        row = dict(zip(self._names, self._truth[step].tolist(), strict=True))
+        most_kw = self._supply.begin(step, row, setpoints)
         building = self._building.advance(step, setpoints, most_kw, 0.0)
         flows: Flows = {name: {} for name in site.carriers}
         for carrier in building.unbilled_kw:
             flows[carrier]["load"] = 0.0
         for (carrier, owner), kw in building.draws_kw.items():
             flows[carrier][owner] = -kw
-        self._supply.meet(flows, setpoints)
-        self.ledger.add(step, setpoints, building, flows, self._supply.levels())
-        self._last = building, flows
+        self._supply.meet(flows)
+        self.ledger.add(step, setpoints, building, flows)
+        self._last = setpoints, building, flows
 
     def close(self) -> None:
         """End the run."""

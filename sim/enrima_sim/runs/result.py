@@ -11,7 +11,7 @@ from enrima_ctl.site import Site
 
 @dataclass(frozen=True)
 class Comparison:
-    """The controller, ``mpc``, beside the baselines ``constant`` and ``schedule`` on one plant."""
+    """The controller, ``mpc``, beside its baselines on one plant."""
 
     site: Site
     traces: dict[str, Trace]
@@ -25,6 +25,8 @@ class Comparison:
     """Plain sentences on the plant, the inputs and what was estimated."""
     co2_sweep: list[dict[str, float]] = field(default_factory=list)
     """If asked for, the controller's totals at each ``co2_weight``."""
+    rules_settings: dict[str, float] = field(default_factory=dict)
+    """What tuning chose for the ``rules`` baseline."""
 
     def to_json(self) -> dict[str, Any]:
         """What ``simulate --json`` prints."""
@@ -36,6 +38,7 @@ class Comparison:
             "end": iso(edges[-1], zone),
             "controllers": {name: trace.totals() for name, trace in self.traces.items()},
             "early_start_h": self.early_start_h,
+            "rules_settings": self.rules_settings,
             "solves": len(self.solve_ms),
             "failed_solves": self.failed_solves,
             "solve_ms_median": median(self.solve_ms or [0.0]),

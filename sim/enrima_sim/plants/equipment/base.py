@@ -1,8 +1,13 @@
 """What the plant room asks of a piece of equipment."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from enrima_ctl.control.types import Setpoints
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.site import Site
+from enrima_sim.baselines.rule import Rule
 from enrima_sim.plants.registry import PlantRegistry
 from enrima_sim.scenario import Scenario
 
@@ -16,33 +21,50 @@ Flows = dict[str, dict[str, float]]
 class Conditions(NamedTuple):
     """What holds for all equipment over a step of the plant room."""
 
+    step: int
     hours: float
     truth: dict[str, float]
     """The scenario's columns that are not of a zone."""
     setpoints: Setpoints
 
 
+def is_water(site: Site, carrier: str) -> bool:
+    """Whether a carrier is heat or cold in the site's own pipes, and not a grid's."""
+    return carrier == site.heating.carrier or site.carriers[carrier].price_eur_kwh is None
+
+
+def clip(value: float, low: float, high: float) -> float:
+    """The nearest number within two bounds."""
+    return low if value < low else high if value > high else value
+
+
 class EquipmentPlant:
     """A piece of equipment. The plant room calls ``begin``, ``run`` and ``end`` in turn."""
 
-    level_kwh: float | None = None
-    """What it holds, if it stores anything."""
+    rule: ClassVar[type[Rule]] = Rule
+    """Its part of the ``rules`` baseline."""
 
     def __init__(self, name: str, spec: Any, scenario: Scenario):
         self.name, self.spec = name, spec
         self.power_kw = 0.0
         """Its main output, or its charging."""
         self.order_kw: float | None = None
+        """Its ``equipment_kw``."""
+        self.device: Mapping[str, Any] = {}
+        """Its table of ``devices``."""
+        self.truth: dict[str, Array] = {}
+        """Its columns that no order changes, by quantity. They replace the schedule's."""
 
     def join(self, room: "PlantRoom") -> None:
         """Take a part in balancing the carriers."""
 
     def begin(self, now: Conditions) -> None:
-        """Take up the conditions and the order."""
+        """Take up the conditions and the orders."""
         self.now, self.order_kw = now, now.setpoints.equipment_kw.get(self.name)
+        self.device = now.setpoints.devices.get(self.name, {})
 
     def most_kw(self, carrier: str) -> float:
-        """The most that it could now give to a carrier."""
+        """The most that it could now give to a carrier, unless it is one of the room's machines."""
         return 0.0
 
     def run(self, flows: Flows) -> None:
@@ -51,8 +73,20 @@ class EquipmentPlant:
     def end(self) -> None:
         """Go through the step at the power that was settled."""
 
-    def readings(self, truth: dict[str, float]) -> dict[str, float]:
-        """What it reports of itself, by the readings' names."""
+    def readings(self, step: int) -> dict[str, float]:
+        """What it reports of itself as a step begins, by the readings' names."""
+        return {}
+
+    def record(self) -> dict[str, float]:
+        """Its columns of the step that has ended, by quantity. Every step has the same."""
+        return {"power_kw": self.power_kw}
+
+    def upkeep_eur(self, trace: Trace) -> Array | float:
+        """Its running cost in each step."""
+        return 0.0
+
+    def owed_kwh(self, trace: Trace, first: int) -> dict[str, float]:
+        """By carrier, what would make good all that it has lost from the step ``first`` on."""
         return {}
 
 

@@ -1,56 +1,122 @@
 """A battery or a tank."""
 
+import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from enrima_ctl.core import signals
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Storage
-from enrima_sim.plants.equipment.base import EQUIPMENT, EquipmentPlant
+from enrima_sim.baselines.rule import Chosen, Draft, Rule, Tunable
+from enrima_sim.plants.equipment.base import EQUIPMENT, Conditions, EquipmentPlant, clip, is_water
 from enrima_sim.scenario import Scenario
 
 if TYPE_CHECKING:
     from enrima_sim.plants.plant_room import PlantRoom
 
+_MIDDAY = (11, 15)
+
+
+class StorageRule(Rule):
+    """Fills at midday or in the cheapest hours, and keeps its content for the dear ones."""
+
+    def settings(self) -> dict[str, Tunable]:
+        settings = {"fill_cheapest_h": Tunable((0, 3, 6))}
+        if is_water(self.almanac.scenario.site, self.spec.carrier):
+            return settings | {"fill_at_midday": Tunable((0, 1))}
+        return settings | {"keep_for_dear_hours": Tunable((0, 1))}
+
+    def prepare(self, chosen: Chosen) -> None:
+        almanac, spec = self.almanac, self.spec
+        self._is_tank = is_water(almanac.scenario.site, spec.carrier)
+        price, hours = almanac.price(spec.carrier), chosen["fill_cheapest_h"]
+        self._fills = almanac.cheapest(price, hours)
+        if chosen.get("fill_at_midday"):
+            hours, self._fills = hours or 4, self._fills | almanac.between(*_MIDDAY)
+        if not self._is_tank:  # The day's dear hours must pay for the losses and the wear.
+            dear = almanac.dear(price)
+            dear_eur = almanac.daily_mean(price * dear) / almanac.daily_mean(dear).clip(1e-9)
+            round_trip = spec.charge_efficiency * spec.discharge_efficiency
+            self._fills &= price / round_trip + spec.running_cost_eur_kwh < dear_eur
+        self._keeps = ~almanac.dear(price) & bool(chosen.get("keep_for_dear_hours"))
+        usable_kwh = (spec.max_level - spec.min_level) * spec.capacity_kwh
+        self._fill_kw = min(usable_kwh / hours, spec.max_charge_kw) if hours else 0.0
+
+    def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
+        fills, spec = self._fills[step], self.spec
+        if self._is_tank and self._fill_kw:
+            orders.equipment_kw[self.name] = self._fill_kw if fills else -spec.max_discharge_kw
+        elif fills or self._keeps[step]:
+            least_kw = self._fill_kw if fills else 0.0
+            orders.devices[self.name] = {"min_kw": least_kw, "max_kw": spec.max_charge_kw}
+
 
 @EQUIPMENT.register("storage")
 class StoragePlant(EquipmentPlant):
-    """Its power is positive while it charges."""
+    """Its power is positive while it charges.
 
+    A battery balances the meter within ``min_kw`` and ``max_kw``, or else does just its order.
+    With neither, it balances the meter as far as it can. A tank aims at its order, or else at its
+    rest level; whatever is ordered, it gives what the machines do not, and takes their surplus.
+    """
+
+    rule = StorageRule
     spec: Storage
-    level_kwh: float
 
     def __init__(self, name: str, spec: Storage, scenario: Scenario):
         super().__init__(name, spec, scenario)
-        self.level_kwh = spec.rest_level * spec.capacity_kwh
-        is_bought = scenario.site.carriers[spec.carrier].price_eur_kwh is not None
-        self.keep_level = spec.min_level if is_bought else spec.rest_level
-        """What its own controls hold back: a tank stays warm, and a battery runs down."""
+        self.level_kwh = self._first_kwh = spec.rest_level * spec.capacity_kwh
+        self.is_tank = is_water(scenario.site, spec.carrier)
+        self.aim_kw = self.range_kw = (0.0, 0.0)
+        """Its lowest and highest power: before the machines act, and once they have."""
 
     def join(self, room: "PlantRoom") -> None:
         room.stores.append(self)
 
-    def most_kw(self, carrier: str) -> float:
-        return -self.range_kw(self.now.hours)[0] if carrier == self.spec.carrier else 0.0
+    def begin(self, now: Conditions) -> None:
+        super().begin(now)
+        spec, low_kw, high_kw = self.spec, -math.inf, math.inf
+        self._kept_kwh = self.level_kwh * (1 - spec.loss_per_h) ** now.hours
+        able = min(self._power_to(spec.min_level), 0.0), max(self._power_to(spec.max_level), 0.0)
+        if "min_kw" in self.device:
+            low_kw, high_kw = self.device["min_kw"], self.device["max_kw"]
+        elif self.order_kw is not None:
+            low_kw = high_kw = self.order_kw
+        elif self.is_tank:
+            low_kw = self._power_to(spec.rest_level)
+        self.aim_kw = clip(low_kw, *able), clip(high_kw, *able)
+        self.range_kw = able if self.is_tank else self.aim_kw
 
-    def readings(self, truth: dict[str, float]) -> dict[str, float]:
-        return {f"level/{self.name}": min(self.level_kwh / self.spec.capacity_kwh, 1.0)}
-
-    def power_to(self, level: float, hours: float) -> float:
+    def _power_to(self, level: float) -> float:
         """The power that comes closest to ending the step at a share of capacity."""
         spec = self.spec
-        change_kw = (level * spec.capacity_kwh - self._kept_kwh(hours)) / hours
+        change_kw = (level * spec.capacity_kwh - self._kept_kwh) / self.now.hours
         if change_kw > 0:
             return min(change_kw / spec.charge_efficiency, spec.max_charge_kw)
         return max(change_kw * spec.discharge_efficiency, -spec.max_discharge_kw)
 
-    def range_kw(self, hours: float) -> tuple[float, float]:
-        """The lowest and the highest power of this step."""
-        spec = self.spec
-        low_kw, high_kw = self.power_to(spec.min_level, hours), self.power_to(spec.max_level, hours)
-        return min(low_kw, 0.0), max(high_kw, 0.0)
-
-    def _kept_kwh(self, hours: float) -> float:
-        return float(self.level_kwh * (1 - self.spec.loss_per_h) ** hours)
+    def most_kw(self, carrier: str) -> float:
+        return max(-self.range_kw[0], 0.0) if carrier == self.spec.carrier else 0.0
 
     def end(self) -> None:
-        spec, power_kw, hours = self.spec, self.power_kw, self.now.hours
+        spec, power_kw = self.spec, self.power_kw
         factor = spec.charge_efficiency if power_kw > 0 else 1 / spec.discharge_efficiency
-        self.level_kwh = max(self._kept_kwh(hours) + power_kw * factor * hours, 0.0)
+        self.level_kwh = max(self._kept_kwh + power_kw * factor * self.now.hours, 0.0)
+
+    def readings(self, step: int) -> dict[str, float]:
+        share = min(self.level_kwh / self.spec.capacity_kwh, 1.0)
+        return {signals.LEVEL_READING.of(self.name): share}
+
+    def record(self) -> dict[str, float]:
+        return {"power_kw": self.power_kw, "level_kwh": self.level_kwh}
+
+    def upkeep_eur(self, trace: Trace) -> Array:
+        given_kwh = np.maximum(-trace[signals.POWER.of(self.name)], 0.0) * trace.hours
+        return np.asarray(self.spec.running_cost_eur_kwh * given_kwh)
+
+    def owed_kwh(self, trace: Trace, first: int) -> dict[str, float]:
+        was_kwh = trace[signals.LEVEL.of(self.name)][first - 1] if first else self._first_kwh
+        return {self.spec.carrier: (was_kwh - self.level_kwh) / self.spec.charge_efficiency}

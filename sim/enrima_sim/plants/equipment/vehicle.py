@@ -1,39 +1,136 @@
 """An electric vehicle on its charger."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
+import numpy as np
+
+from enrima_ctl.core import signals
+from enrima_ctl.core.schedule import SLOT_S
+from enrima_ctl.core.series import HOUR_S, Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Vehicle
-from enrima_sim.plants.equipment.base import EQUIPMENT, EquipmentPlant, Flows
+from enrima_sim.baselines.rule import Chosen, Draft, Rule, Tunable
+from enrima_sim.plants.equipment.base import EQUIPMENT, EquipmentPlant, Flows, clip
 from enrima_sim.scenario import Scenario
 
-if TYPE_CHECKING:
-    pass
+# Standard deviations. A vehicle comes early or late, but leaves no earlier than it was to.
+ARRIVAL_H, DEPARTURE_H, ARRIVAL_LEVEL = 0.75, 0.25, 0.08
+# What a driver pays on the road for charge that was missing, relative to the site's mean price.
+_ROADSIDE_PRICE = 3.0
+_NIGHT = (23, 6)
+
+
+class VehicleRule(Rule):
+    """Charges at night or in the cheapest hours of its stay, and always in time to leave."""
+
+    def settings(self) -> dict[str, Tunable]:
+        return {
+            "at_night": Tunable((0, 1)),
+            "cheapest_hours": Tunable((0, 1)),
+            "held_back": Tunable((0, 0.3, 0.5, 0.7)),
+        }
+
+    def prepare(self, chosen: Chosen) -> None:
+        almanac, truth = self.almanac, self.almanac.scenario.steps
+        self._is_idle, self._power_kw = not any(chosen.values()), self.spec.max_charge_kw
+        self._power_kw *= 1 - chosen["held_back"]
+        self._rank = almanac.price(self.spec.carrier) * chosen["cheapest_hours"]
+        self._rank += 1e3 * chosen["at_night"] * ~almanac.between(*_NIGHT)
+        self._due = truth[signals.PLUGGED.of(self.name)]
+        self._departures = np.flatnonzero(np.append(truth[signals.DEPARTS.of(self.name)][:-1], 1))
+
+    def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
+        if self._is_idle:
+            return
+        spec, step_h = self.spec, self.almanac.step_h
+        level = readings.get(signals.LEVEL_READING.of(self.name), spec.arrival_level)
+        need_kw = (
+            (spec.departure_level - level) * spec.capacity_kwh / spec.charge_efficiency / step_h
+        )
+        stay = slice(step, self._departures[self._departures.searchsorted(step)] + 1)
+        due, rank = self._due[stay], self._rank[stay]
+        rate_kw = clip(need_kw / max(due.sum(), 1e-9), self._power_kw, spec.max_charge_kw)
+        better_kw = rate_kw * due[rank < rank[0]].sum()
+        now_kw = clip((need_kw - better_kw) / (due[0] or 1.0), 0.0, rate_kw)
+        orders.devices[self.name] = {"power_kw": float(now_kw)}
+
+
+def _stays(name: str, spec: Vehicle, scenario: Scenario) -> tuple[Array, Array]:
+    """In each quarter hour: whether it is plugged in, and its level if it arrives then, or NaN."""
+    due, chance = scenario.slots[signals.PLUGGED.of(name)], scenario.chance
+    starts, ends = np.flatnonzero(np.diff(due, prepend=0.0, append=0.0)).reshape(-1, 2).T
+    late, longer, lower = (
+        chance.normal(f"equipment.{name}.{key}", deviation, len(starts))
+        for key, deviation in (
+            ("arrival", ARRIVAL_H * HOUR_S / SLOT_S),
+            ("departure", DEPARTURE_H * HOUR_S / SLOT_S),
+            ("level", ARRIVAL_LEVEL),
+        )
+    )
+    plugged, levels, left = np.zeros(len(due)), np.full(len(due), np.nan), -1
+    for stay, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        comes = (
+            int(max(min(start + round(late[stay]), (start + end) // 2), left + 1)) if start else 0
+        )
+        left = end + round(abs(longer[stay]))
+        plugged[comes:left] = 1.0
+        if start and comes < len(due):
+            levels[comes] = clip(spec.arrival_level - lower[stay], 0.0, 1.0)
+    return plugged, levels
 
 
 @EQUIPMENT.register("ev")
 class VehiclePlant(EquipmentPlant):
-    """Left to itself, it charges to its target as soon as it is plugged in."""
+    """Draws its order while it is plugged in. With none, it charges to its target at once."""
 
-    level_kwh: float
+    rule = VehicleRule
+    spec: Vehicle
 
     def __init__(self, name: str, spec: Vehicle, scenario: Scenario):
         super().__init__(name, spec, scenario)
-        self.level_kwh = spec.arrival_level * spec.capacity_kwh
+        self.level_kwh = self._first_kwh = spec.arrival_level * spec.capacity_kwh
+        self._target_kwh, self._missed_kwh = spec.departure_level * spec.capacity_kwh, 0.0
+        plugged, levels = _stays(name, spec, scenario)
+        self._is_in = scenario.by_step(plugged * np.isnan(levels))[:, 0]
+        self._levels = np.fmax.reduce(scenario.by_step(levels), axis=1)
+        self._plugged = scenario.by_step(plugged)
+        self.truth = {
+            "plugged": self._plugged.mean(axis=1),
+            "arrives": 1.0 * np.isfinite(self._levels),
+            "departs": scenario.by_step(-np.diff(plugged, append=1.0)).max(axis=1).clip(0.0),
+        }
 
-    def readings(self, truth: dict[str, float]) -> dict[str, float]:
-        key = f"equipment.{self.name}."
-        if not truth[key + "plugged"] or truth[key + "arrives"]:
-            return {}
-        return {f"level/{self.name}": min(self.level_kwh / self.spec.capacity_kwh, 1.0)}
+    def readings(self, step: int) -> dict[str, float]:
+        readings = {signals.PLUGGED_READING.of(self.name): self._plugged.item(step, 0)}
+        if self._plugged[step, 0]:
+            level = self.level_kwh / self.spec.capacity_kwh
+            level = level if self._is_in[step] else self._levels.item(step)
+            readings[signals.LEVEL_READING.of(self.name)] = min(level, 1.0)
+        return readings
 
     def run(self, flows: Flows) -> None:
-        ordered_kw, row, hours = self.order_kw, self.now.truth, self.now.hours
-        spec, plugged = self.spec, row[f"equipment.{self.name}.plugged"]
-        if row[f"equipment.{self.name}.arrives"]:
-            self.level_kwh = spec.arrival_level * spec.capacity_kwh
-        full = spec.departure_level if ordered_kw is None else 1.0
-        room_kw = (full * spec.capacity_kwh - self.level_kwh) / (hours * spec.charge_efficiency)
-        wanted_kw = room_kw if ordered_kw is None else min(ordered_kw, room_kw)
-        self.power_kw = max(min(wanted_kw, spec.max_charge_kw * plugged), 0.0)
+        spec, step, hours = self.spec, self.now.step, self.now.hours
+        order_kw = self.device.get("power_kw", self.order_kw)
+        if self.truth["arrives"][step]:
+            self.level_kwh = self._levels.item(step) * spec.capacity_kwh
+        full_kwh = self._target_kwh if order_kw is None else spec.capacity_kwh
+        room_kw = (full_kwh - self.level_kwh) / (hours * spec.charge_efficiency)
+        rate_kw = spec.max_charge_kw if order_kw is None else min(order_kw, spec.max_charge_kw)
+        self.power_kw = max(min(rate_kw * self.truth["plugged"].item(step), room_kw), 0.0)
         self.level_kwh += self.power_kw * spec.charge_efficiency * hours
         flows[spec.carrier][self.name] = -self.power_kw
+        lacking_kwh = max(self._target_kwh - self.level_kwh, 0.0)
+        self._missed_kwh = lacking_kwh * self.truth["departs"].item(step)
+
+    def record(self) -> dict[str, float]:
+        return super().record() | {"level_kwh": self.level_kwh, "missed_kwh": self._missed_kwh}
+
+    def owed_kwh(self, trace: Trace, first: int) -> dict[str, float]:
+        """The charge that it left without, and what it still waits for at the end."""
+        owed_kwh = _ROADSIDE_PRICE * trace[signals.MISSED_CHARGE.of(self.name)][first:].sum()
+        if self._is_in[first]:
+            was_kwh = trace[signals.LEVEL.of(self.name)][first - 1] if first else self._first_kwh
+            owed_kwh -= max(self._target_kwh - was_kwh, 0.0)
+        if self._plugged[-1, -1]:
+            owed_kwh += max(self._target_kwh - self.level_kwh, 0.0)
+        return {self.spec.carrier: owed_kwh / self.spec.charge_efficiency}

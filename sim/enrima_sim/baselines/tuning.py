@@ -1,0 +1,80 @@
+"""Tuning a baseline with hindsight, in few runs."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from enrima_ctl.core import signals
+from enrima_ctl.core.series import DAY_S
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.site import Site
+from enrima_sim.baselines.rule import Chosen, Tunable
+from enrima_sim.scenario import Scenario
+
+SAMPLE_WEEKS = 6
+_SETTLE_DAYS = 2
+_PASSES = 3
+# A baseline must not win by leaving a load unserved, or people without air.
+_UNSERVED_EUR_KWH, _FRESH_AIR_EUR_M3 = 10.0, 0.05
+
+
+def score_eur(site: Site, trace: Trace) -> float:
+    """Cost, plus discomfort at the controller's own comfort price, plus what was not supplied."""
+    total_eur = trace["cost_eur"].sum()
+    total_eur += _FRESH_AIR_EUR_M3 * trace[signals.FRESH_AIR_SHORTFALL.name].sum()
+    for name in site.zones:
+        outside_kh = trace[signals.ZONE_TOO_COLD.of(name)] + trace[signals.ZONE_TOO_WARM.of(name)]
+        total_eur += site.comfort_price_eur_kh(name) * outside_kh.sum()
+    for name in site.carriers:
+        unserved_kw = trace.columns.get(signals.flow(name, "unserved"), 0.0)
+        total_eur += _UNSERVED_EUR_KWH * (unserved_kw * trace.hours).sum()
+    return float(total_eur)
+
+
+def sample(scenario: Scenario) -> list[Scenario]:
+    """What a baseline is tuned on: the whole run, or evenly spread weeks of a long one."""
+    first_s = scenario.start_s + scenario.settle_s
+    days, length = int((scenario.end_s - first_s) // DAY_S), 7 + _SETTLE_DAYS
+    if days <= SAMPLE_WEEKS * length:
+        return [scenario]
+    offsets = (int((k + 0.5) * days / SAMPLE_WEEKS - length / 2) for k in range(SAMPLE_WEEKS))
+    return [
+        replace(
+            scenario, start_s=start_s, end_s=start_s + length * DAY_S, settle_s=_SETTLE_DAYS * DAY_S
+        )
+        for start_s in (first_s + offset * DAY_S for offset in offsets)
+    ]
+
+
+def search(settings: Mapping[str, Tunable], score: Callable[[Chosen], float]) -> dict[str, float]:
+    """Coordinate descent: each setting in turn walks along its choices while the score falls.
+
+    In the first pass it also tries one choice further, to get over a flat stretch.
+    """
+    best = {name: setting.start for name, setting in settings.items()}
+    scores: dict[tuple[float, ...], float] = {}
+
+    def scored(chosen: Chosen) -> float:
+        key = tuple(chosen.values())
+        if key not in scores:
+            scores[key] = round(score(chosen), 6)
+        return scores[key]
+
+    for number in range(_PASSES):
+        before = scored(best)
+        for name, setting in settings.items():
+            if setting.needs and not best[setting.needs]:
+                continue
+            at = setting.choices.index(best[name])
+            for onward in (setting.choices[at + 1 :], setting.choices[:at][::-1]):
+                misses = 0 if best[name] == setting.choices[at] else math.inf
+                for value in onward:
+                    if misses > (number == 0):
+                        break
+                    if scored(best | {name: value}) < scored(best):
+                        best[name], misses = value, 0
+                    else:
+                        misses += 1
+        if before - scored(best) <= 1e-3 * abs(before):
+            break
+    return best
