@@ -167,13 +167,23 @@ class BacnetClient:
             return None
         return None if name == "no-units" else UNIT_SYMBOLS.get(name, name)
 
+    async def has_priorities(self, point: Wired) -> bool:
+        """Whether an object is commandable."""
+        try:
+            await self._read_priorities(_object_id(point))
+        except NoAnswerError:
+            raise
+        except PointError:
+            return False
+        return True
+
     async def read_back(self, point: Wired, priority: int | None) -> Readback:
         """What stands at a priority, and whatever outranks it."""
         object_id, overridden = _object_id(point), None
         if priority is None:
             ours: float | None = _number(await self.read_property(object_id, "present-value"))
         else:
-            slots = await self.read_priorities(object_id)
+            slots = await self._read_priorities(object_id)
             ours = slots.get(priority)
             if (winner := min(slots, default=priority)) < priority:
                 overridden = f"is overridden at priority {winner}, with {slots[winner]:g}"
@@ -184,7 +194,7 @@ class BacnetClient:
             overridden = overridden or "is overridden at the device, as by a hand switch"
         return Readback(ours, overridden)
 
-    async def read_priorities(self, object_id: str) -> dict[int, float]:
+    async def _read_priorities(self, object_id: str) -> dict[int, float]:
         """The commands that stand in an object's priority array, by priority."""
         try:
             array = await self.read_property(object_id, "priority-array")

@@ -42,6 +42,9 @@ class Client(Protocol):
     async def read_unit(self, point: Wired) -> str | None:
         """The unit that the device gives a point, if any."""
 
+    async def has_priorities(self, point: Wired) -> bool:
+        """Whether a point can be relinquished."""
+
     async def read_back(self, point: Wired, priority: int | None) -> Readback:
         """What a written point holds."""
 

@@ -70,6 +70,10 @@ class ModbusClient:
     async def read_unit(self, point: Wired) -> None:
         """Modbus has no units."""
 
+    async def has_priorities(self, point: Wired) -> bool:
+        """Nor has it priorities."""
+        return False
+
     async def read_back(self, point: Wired, priority: int | None) -> Readback:
         """What a register holds."""
         return Readback(await self.read_raw(point))

@@ -30,6 +30,7 @@ class Output:
         self.held = False
         """A write of the bridge's may be standing in it."""
         self._recorded = False
+        self._default = hold.default
         self._client, self._record = client, record
 
     def reserve(self) -> None:
@@ -42,8 +43,8 @@ class Output:
         hold = self.hold
         try:
             if self.held and not await self._is_released():
-                await self._client.write(hold.point, hold.default, hold.priority)
-                done = "Relinquished" if hold.default is None else "Restored the default of"
+                await self._client.write(hold.point, self._default, hold.priority)
+                done = "Relinquished" if self._default is None else "Restored the default of"
                 log.info("%s %s.", done, self.label)
         except NoSuchPointError:
             log.warning("%s is gone from its device, so there is none to hand back.", self.label)
@@ -58,15 +59,16 @@ class Output:
             raise
         except PointError:
             return False
-        if found is None or self.hold.default is None:
+        if found is None or self._default is None:
             return found is None
-        return same_number(found, self.hold.default)
+        return same_number(found, self._default)
 
     async def _read_back(self) -> Readback:
-        relinquished = self.hold.default is None
-        return await self._client.read_back(
-            self.hold.point, self.hold.priority if relinquished else None
-        )
+        point = self.hold.point
+        if self._default is not None and await self._client.has_priorities(point):
+            self._default = None  # Left at our priority, it would outrank the BMS for good.
+        priority = self.hold.priority if self._default is None else None
+        return await self._client.read_back(point, priority)
 
     def _take(self) -> None:
         self._recorded = True
@@ -174,7 +176,7 @@ class OrderOutput(Output):
 
     def _was_reset(self, found: Readback) -> bool:
         """Whether the device seems to have restarted. Anything else is not fought over."""
-        default = self.hold.default
+        default = self._default
         blank = found.ours is None or (default is not None and same_number(found.ours, default))
         return self._interrupted or (blank and self._may_repeat)
 

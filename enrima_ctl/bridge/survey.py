@@ -106,7 +106,7 @@ async def _describe(client: "BacnetClient", object_id: str) -> Found:
         value if value is not None and math.isfinite(value) else None,
         text(unit),
         tuple(map(text, states[:20])) if isinstance(states, list) else (),
-        isinstance(await optional("priority-array", is_writable(kind)), list),
+        point.writable and await client.has_priorities(point),
         problem,
     )
 

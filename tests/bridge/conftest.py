@@ -12,7 +12,7 @@ readings = [
   { name = "outdoor_temp", object = "AI:2", unit = "°F" },
 ]
 orders = [
-  { name = "zones.main.zone_temp_c", object = "AV:1", min = 12, max = 23 },
+  { name = "zones.main.zone_temp_c", object = "AV:1", min = 12, max = 23, default = 20 },
   { name = "zones.main.cooling_temp_c", object = "AV:2", min = 22, max = 40, default = 26 },
 ]
 """
