@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser, default="pinkafeld")
     add = parser.add_argument
     add("--days", metavar="N", type=number_in(1, 366, int), default=1, help="(default: 1)")
-    add("--seed", type=number_in(0, 2**32, int), default=0, help="of sensor and forecast errors")
+    add("--seed", type=number_in(0, 2**32, int), default=0, help="of every error and stray")
     add(
         "--broker",
         metavar="URL",

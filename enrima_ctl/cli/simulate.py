@@ -1,4 +1,4 @@
-"""``enrima simulate``: the controller in closed loop beside two baselines."""
+"""``enrima simulate``: the controller in closed loop beside its baselines."""
 
 import argparse
 import sys
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number_in(0, 365, int),
         help="leave the first days out of every total (default: 7 with --plant, else 0)",
     )
-    add("--seed", type=number_in(0, 2**32, int), default=0, help="of sensor and forecast errors")
+    add("--seed", type=number_in(0, 2**32, int), default=0, help="of every error and stray")
     add("--plant", metavar="FILE.idf", type=Path, help="let EnergyPlus be the building")
     add("--broker", metavar="URL", help="run the real daemon over this broker, as a dry run")
     add("--report", metavar="FILE", type=Path, help="write an HTML report")
@@ -142,7 +142,7 @@ def run(args: argparse.Namespace) -> int:
 
         comparison = compare(scenario, policy, progress)
     if args.co2_sweep:
-        sweep = co2_sweep(scenario, comparison.traces["schedule"].totals())
+        sweep = co2_sweep(scenario, comparison.traces["rules"].totals())
         comparison = replace(comparison, co2_sweep=sweep)
     if args.json:
         print_json(comparison.to_json())

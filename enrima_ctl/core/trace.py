@@ -62,7 +62,7 @@ class Trace:
             "discomfort_kh": amount("too_cold_kh") + amount("too_warm_kh"),
             "too_cold_kh": amount("too_cold_kh"),
             "too_warm_kh": amount("too_warm_kh"),
-        }
+        } | {name: amount(name) for name in ("fresh_air_shortfall_m3",) if name in self.columns}
 
     def to_state(self) -> dict[str, Any]:
         """The trace as plain lists, for storing."""

@@ -41,6 +41,7 @@ class Metric:
 
 COST = Metric("Cost", "€", ("cost_eur",))
 DISCOMFORT = Metric("Discomfort", "K·h", ("too_cold_kh", "too_warm_kh"), relative=False)
+FRESH_AIR = Metric("Fresh air lacking", "m³", ("fresh_air_shortfall_m3",), relative=False)
 ENERGY = Metric("Primary energy", "kWh", ("primary_energy_kwh",))
 CO2 = Metric("CO₂", "kg", ("co2_kg",))
 
@@ -104,6 +105,8 @@ def headline_tiles(traces: dict[str, Trace], money: Currency = EUR) -> Markup:
         if metric is DISCOMFORT and (sums[ours] or 0.0) >= COMFORT_SLACK_KH:
             cold, warm = (metric.show(traces[ours].totals()[side]) for side in metric.columns)
             remarks.append(f"{cold} too cold, {warm} too warm")
+        if metric is DISCOMFORT and (lacking_m3 := np.nansum(FRESH_AIR.steps(traces[ours]))) >= 1:
+            remarks.append(f"{number(lacking_m3)} m³ of fresh air lacking")
         if sums[ours] is None:
             remarks.append("Not recorded")
         elif (share := _known_share(metric, traces[ours])) < 0.995:
@@ -112,26 +115,89 @@ def headline_tiles(traces: dict[str, Trace], money: Currency = EUR) -> Markup:
     return tiles(made)
 
 
-def verdict(traces: dict[str, Trace], prefix: str = "", money: Currency = EUR) -> Markup:
-    """A sentence per baseline, which never gives the cost without the discomfort."""
-    costs, discomforts = totals(traces, COST.steps), totals(traces, DISCOMFORT.steps)
-    sentences, tones = [], set[Tone]()
-    for name, words in BASELINES.items():
-        cost = difference(cost_in(money), costs["mpc"], costs.get(name))
-        if cost is None:
-            continue
-        ours, theirs = discomforts["mpc"], discomforts[name]
-        discomfort = difference(DISCOMFORT, ours, theirs)
-        worse = ours is None or theirs is None or ours > theirs + COMFORT_SLACK_KH
-        traded = discomfort and {cost.tone, discomfort.tone} == {"good", "bad"}
-        link = "but with" if traded else "with"
-        comfort = f"{link} {discomfort.text} discomfort" if discomfort else "at unknown discomfort"
+@dataclass(frozen=True)
+class Saving:
+    """The controller against one baseline. The terminal, the page and the JSON all tell this."""
+
+    against: str
+    cost_eur: tuple[float, float]
+    """The controller's, and the baseline's."""
+    discomfort_kh: tuple[float | None, float | None]
+    extra_fresh_air_shortfall_m3: float
+
+    @property
+    def saving_eur(self) -> float:
+        """Negative for a loss."""
+        return self.cost_eur[1] - self.cost_eur[0]
+
+    @property
+    def extra_discomfort_kh(self) -> float | None:
+        """What the saving is bought with, if that is known."""
+        ours, theirs = self.discomfort_kh
+        return None if ours is None or theirs is None else ours - theirs
+
+    @property
+    def lacks_air(self) -> bool:
+        """Whether occupied zones got less fresh air than under the baseline."""
+        return self.extra_fresh_air_shortfall_m3 >= 1
+
+    @property
+    def tone(self) -> Tone:
+        """A saving is good only if comfort is no worse."""
+        if round(self.saving_eur, 2) < 0:
+            return "bad"
+        extra_kh = self.extra_discomfort_kh
+        is_worse = extra_kh is None or extra_kh > COMFORT_SLACK_KH or self.lacks_air
+        return "plain" if is_worse or not round(self.saving_eur, 2) else "good"
+
+    def sentence(self, money: Currency) -> str:
+        """It never gives the cost without the discomfort."""
+        cost = difference(cost_in(money), *self.cost_eur)
+        assert cost
+        comfort = "at unknown discomfort"
+        if discomfort := difference(DISCOMFORT, *self.discomfort_kh):
+            link = "but with" if {cost.tone, discomfort.tone} == {"good", "bad"} else "with"
+            comfort = f"{link} {discomfort.text} discomfort"
+        if self.lacks_air:
+            comfort += (
+                f", and {number(self.extra_fresh_air_shortfall_m3)} m³ more lack of fresh air"
+            )
         loss = "made a loss: it " if cost.tone == "bad" else ""
-        sentences.append(f"Against {words}, the controller {loss}cost {cost.text}, {comfort}.")
-        tones.add("plain" if worse and cost.tone == "good" else cost.tone)
-    tone: Tone = "bad" if "bad" in tones else "good" if tones == {"good"} else "plain"
-    text = " ".join(sentences) or "No cost of a baseline is known, so there is no saving to show."
-    return callout(prefix + text, tone)
+        return (
+            f"Against {BASELINES[self.against]}, the controller {loss}cost {cost.text}, {comfort}."
+        )
+
+    def to_json(self) -> dict[str, float | None]:
+        """The share is None where the baseline costs too little to carry one."""
+        base_eur = self.cost_eur[1]
+        return {
+            "saving_eur": self.saving_eur,
+            "saving_share": self.saving_eur / base_eur if base_eur >= LEAST_BASE else None,
+            "extra_discomfort_kh": self.extra_discomfort_kh,
+            "extra_fresh_air_shortfall_m3": self.extra_fresh_air_shortfall_m3,
+        }
+
+
+def savings(traces: dict[str, Trace]) -> list[Saving]:
+    """Against the tuned rules, and against today's control if that was simulated too."""
+    costs, discomforts, lacks = (totals(traces, m.steps) for m in (COST, DISCOMFORT, FRESH_AIR))
+    return [
+        Saving(
+            name,
+            (ours, theirs),
+            (discomforts["mpc"], discomforts[name]),
+            (lacks["mpc"] or 0.0) - (lacks[name] or 0.0),
+        )
+        for name in BASELINES
+        if (ours := costs["mpc"]) is not None and (theirs := costs.get(name)) is not None
+    ]
+
+
+def verdict(traces: dict[str, Trace], prefix: str = "", money: Currency = EUR) -> Markup:
+    """A sentence for each of ``savings``, in the tone of the first."""
+    if not (found := savings(traces)):
+        return callout(prefix + "No cost of a baseline is known, so there is no saving to show.")
+    return callout(prefix + " ".join(each.sentence(money) for each in found), found[0].tone)
 
 
 def _known_share(metric: Metric, trace: Trace) -> float:

@@ -8,9 +8,22 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.page import COLOURS
 
-CONTROLLERS = {"mpc": "Controller", "schedule": "Tuned timer", "constant": "Constant"}
-BASELINES = {"schedule": "the tuned timer", "constant": "constant setpoints"}
-CONTROLLER_COLOURS = {"mpc": "#1f6fb2", "schedule": "#e08a1e", "constant": "#8063b5"}
+CONTROLLERS = {
+    "mpc": "Controller",
+    "rules": "Tuned rules",
+    "current": "Today's control",
+    "schedule": "Tuned timer",
+    "constant": "Constant",
+}
+# Those that a saving is told against. The others appear only in tables and plots.
+BASELINES = {"rules": "the tuned rules", "current": "today's control"}
+CONTROLLER_COLOURS = {
+    "mpc": "#1f6fb2",
+    "rules": "#e08a1e",
+    "current": "#8c5a3c",
+    "schedule": "#3f9b6d",
+    "constant": "#8063b5",
+}
 
 # Electricity is yellow and heat red, as in EnRiMa's own Sankey diagrams (D2.2, Appendix A).
 _CARRIER_COLOURS = {

@@ -189,7 +189,7 @@ def _prices(trace: Trace, carrier: str) -> list[Curve]:
 
 
 def _baselines(baselines: dict[str, Trace], quantity: str, at_ends: bool) -> list[Curve]:
-    """The timer is the baseline to beat, so only it is on show at first."""
+    """The rules are the baseline to beat, so only they are on show at first."""
     return [
         Curve(
             CONTROLLERS.get(name, name),
@@ -197,7 +197,7 @@ def _baselines(baselines: dict[str, Trace], quantity: str, at_ends: bool) -> lis
             CONTROLLER_COLOURS.get(name, _GREY),
             "line" if at_ends else "step",
             faint=True,
-            hidden=name != "schedule",
+            hidden=name != "rules",
         )
         for name, trace in baselines.items()
     ]

@@ -11,7 +11,7 @@ from enrima_ctl.core.money import EUR, Currency
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.comfort import comfort
-from enrima_ctl.report.headline import COST, DISCOMFORT, Metric, metrics, totals
+from enrima_ctl.report.headline import COST, DISCOMFORT, FRESH_AIR, Metric, metrics, totals
 from enrima_ctl.report.indicators import indicators
 from enrima_ctl.report.names import CONTROLLERS, column, label, local_time
 from enrima_ctl.report.page import Markup, Tile, group, number, small_print, table, tiles
@@ -27,6 +27,7 @@ def totals_table(traces: dict[str, Trace], money: Currency) -> Markup:
     amounts: dict[str, Callable[[Trace], Array]] = {
         "Too cold, K·h": Metric("", "", ("too_cold_kh",)).steps,
         "Too warm, K·h": Metric("", "", ("too_warm_kh",)).steps,
+        "Fresh air lacking, m³": FRESH_AIR.steps,
         "Space heat, kWh": partial(_zones_kwh, ".heat_kw"),
         "Electricity for fans and cooling, kWh": partial(_zones_kwh, ".hvac_electricity_kw"),
     }

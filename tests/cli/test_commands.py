@@ -19,7 +19,7 @@ def test_a_newcomer_goes_from_init_to_a_simulation(capsys, tmp_path):
         "warnings": [],
     }
     assert main(["plan", str(site)]) == main(["simulate", str(site)]) == 0
-    assert "Against schedule" in capsys.readouterr().out
+    assert "Against the tuned rules" in capsys.readouterr().out
     assert "exists already" in refusal(capsys, "init", site)
 
 

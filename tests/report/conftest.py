@@ -60,13 +60,13 @@ def _trace(site, edges, seed, cost_factor):
 
 
 def made_up(days=4, step_minutes=60, start="2024-01-08", zones=2, **changes):
-    """An hour costs 0.90 € under the controller, 1 € under the timer and 1.20 € under constant."""
+    """An hour costs 0.90 € under the controller, 1 € under the rules, and more under the timers."""
     site = load_site("campus")
     hall = site.zones["hall"].model_dump(by_alias=True)
     site = change_site(site, {"zones": {f"room_{n}": hall for n in range(zones - 2)}, **changes})
     first = datetime.fromisoformat(start).replace(tzinfo=site.location.zone).timestamp()
     edges = first + 60.0 * step_minutes * np.arange(days * 1440 // step_minutes + 1)
-    costs = {"mpc": 0.9, "constant": 1.2, "schedule": 1.0}
+    costs = {"mpc": 0.9, "constant": 1.2, "schedule": 1.1, "rules": 1.0}
     traces = {name: _trace(site, edges, len(name), cost) for name, cost in costs.items()}
     return Comparison(site, traces, 2.0, [10.0] * days, 0, ["The weather is made up."])
 

@@ -115,7 +115,7 @@ def test_on_a_phone_with_gaps_and_markup_in_the_title(show, make_comparison):
     tab = show(
         render(replace(comparison, assumptions=[MARKUP], co2_sweep=sweep)), 360, has_touch=True
     )
-    assert tab.locator(".plot").first.locator(".point").count() == 3 + 2
+    assert tab.locator(".plot").first.locator(".point").count() == 3 + 3
     assert tab.title() == tab.locator("h1").inner_text() == MARKUP
     assert MARKUP in tab.locator("li").all_inner_texts()
     assert tab.locator("img, a[href]").count() == 0

@@ -80,13 +80,13 @@ def test_discomfort_is_never_a_percentage():
     ],
 )
 def test_the_verdict_gives_discomfort_with_cost(mpc, tone, words):
-    html = verdict(contest(mpc=mpc, schedule=([10], [2]), constant=([20], [2]))).html
-    assert f"Against the tuned timer, the controller {words}." in html
+    html = verdict(contest(mpc=mpc, rules=([10], [2]), constant=([20], [2]))).html
+    assert f"Against the tuned rules, the controller {words}." in html
     assert f'class="callout {tone}"' in html
 
 
 def test_a_gap_is_no_saving():
-    traces = contest(mpc=([5, NAN], [0, 0]), schedule=([5, 5], [0, 0]))
+    traces = contest(mpc=([5, NAN], [0, 0]), rules=([5, 5], [0, 0]))
     assert "cost the same" in verdict(traces).html
     assert "Known for 50% of the time" in headline_tiles(traces).html
 
@@ -97,17 +97,16 @@ def test_discomfort_says_on_which_side_it_lies():
 
 
 def test_an_unknown_cost_is_not_a_cost_of_zero():
-    traces = contest(mpc=([NAN], [0]), schedule=([5], [0]))
+    traces = contest(mpc=([NAN], [0]), rules=([5], [0]))
     assert "no saving to show" in verdict(traces).html
     assert "Cost – € Not recorded" in text_of(headline_tiles(traces).html)
 
 
-def test_the_page_leads_with_both_baselines_and_ends_with_the_assumptions(make_comparison):
+def test_the_page_leads_with_the_rules_and_ends_with_the_assumptions(make_comparison):
     text = text_of(render(make_comparison(days=4)))
     expected = [
         "4 days, 8 Jan 2024 to 11 Jan 2024",
-        "Cost 86.40 € 9.60 € less (10.0%) than the tuned timer",
-        "28.80 € less (25.0%) than constant setpoints",
+        "Cost 86.40 € 9.60 € less (10.0%) than the tuned rules",
         "Discomfort 0.96 K·h",
         "Primary energy 864 kWh",
         "CO₂ 173 kg",
@@ -155,7 +154,7 @@ def test_a_sweep_prices_a_tonne_and_keeps_discomfort_beside_cost(make_comparison
     assert "CO₂ falls from 50.0 to 30.0 kg. Cost goes from 20.00 to 26.00 €" in text
     assert "discomfort from 0 to 3.00 K·h" in text
     assert "Weight 0.5 21.00 0 40.0 100 \n Weight 1 26.00 3.00 30.0 300" in text
-    assert "Tuned timer 24.00 0.24 48.0" in text
+    assert "Tuned rules 24.00 0.24 48.0" in text
 
 
 @pytest.mark.parametrize("co2_kg", [(50, 49.999), (50, 51), (0, 0)])
@@ -169,7 +168,7 @@ def test_months_are_local(make_comparison):
     comparison = make_comparison(days=45, start="2024-03-01")
     text = text_of(months_table(comparison.traces, comparison.site.location.zone).html)
     # March has 743 hours, at 0.90, 1.20 and 1 € each.
-    assert "Mar\u00a02024 669 7.43 892 7.43 743 7.43" in text
+    assert "Mar\u00a02024 669 7.43 892 7.43 817 7.43 743 7.43" in text
 
 
 @settings(max_examples=12)

@@ -79,7 +79,7 @@ def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
         about = (
             "This is a simulation, not a measurement. The recorded weather and prices of "
             f"{period(site, replay.traces['mpc'])} were replayed on the site file's model of the "
-            "building, under the controller and under two baselines. Compare its figures with "
+            "building, under the controller and under its baselines. Compare its figures with "
             "each other, and not with those above."
         )
         assumed = details("What the simulation assumed", bullets(_simulated(replay)))
@@ -99,14 +99,12 @@ def _in_order(comparison: Comparison) -> dict[str, Trace]:
 
 def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Markup]:
     traces = _in_order(comparison)
-    early_h = comparison.early_start_h
-    start = f"its best early start, {early_h:g} h" if early_h else "no early start, its best"
     baselines = (
-        f"The tuned timer holds the floor of the comfort band, with {start}. "
-        "Constant setpoints hold the middle of the band."
+        "The tuned rules are start times, boosts, a heating curve, and clocks and price rules for "
+        "each machine, all tuned with hindsight. The tuned timer only holds the lower comfort "
+        f"limit, starting {comparison.early_start_h:g} h early. Constant setpoints hold the middle "
+        "of the band."
     )
-    if comparison.site.equipment:
-        baselines += " Both leave the equipment to its own controls."
     if traces["mpc"].hours.sum() < 24 * _SHORT_RUN_DAYS:
         baselines += (
             " In so short a run, the heat left in the building at its end sways the result."
@@ -186,7 +184,7 @@ def period(site: Site, trace: Trace) -> str:
 
 def _simulated(comparison: Comparison) -> list[str]:
     sentences = [
-        "Every figure is simulated, with the same building, weather and prices for all three "
+        "Every figure is simulated, with the same building, weather and prices for all "
         "controls. A real building will differ.",
         *comparison.assumptions,
     ]

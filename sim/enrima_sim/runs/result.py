@@ -6,6 +6,7 @@ from typing import Any
 
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.report.headline import Saving, savings
 from enrima_ctl.site import Site
 
 
@@ -28,6 +29,11 @@ class Comparison:
     rules_settings: dict[str, float] = field(default_factory=dict)
     """What tuning chose for the ``rules`` baseline."""
 
+    @property
+    def savings(self) -> list[Saving]:
+        """The headline against ``rules``, and then that against ``current`` if it was run."""
+        return savings(self.traces)
+
     def to_json(self) -> dict[str, Any]:
         """What ``simulate --json`` prints."""
         edges, zone = self.traces["mpc"].edges, self.site.location.zone
@@ -37,6 +43,7 @@ class Comparison:
             "start": iso(edges[0], zone),
             "end": iso(edges[-1], zone),
             "controllers": {name: trace.totals() for name, trace in self.traces.items()},
+            "savings": {each.against: each.to_json() for each in self.savings},
             "early_start_h": self.early_start_h,
             "rules_settings": self.rules_settings,
             "solves": len(self.solve_ms),
