@@ -1,15 +1,15 @@
 """Zones, and the circuits, emitters and ventilation that serve them."""
 
-from enrima_ctl.building.circuit import Heating
+from enrima_ctl.building.circuit import Circuit
 from enrima_ctl.building.emitters import EMITTERS, Emitter, Radiator
 from enrima_ctl.building.ventilation import Ventilation
 from enrima_ctl.building.zone import Construction, Thermal, Window, Zone
 
 __all__ = [
     "EMITTERS",
+    "Circuit",
     "Construction",
     "Emitter",
-    "Heating",
     "Radiator",
     "Thermal",
     "Ventilation",

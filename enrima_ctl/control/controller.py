@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.control import fallback
+from enrima_ctl.control.circuits import steer
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.guard import find_fault
 from enrima_ctl.control.horizon import horizon_edges
@@ -18,6 +19,7 @@ from enrima_ctl.control.setpoints import from_plan
 from enrima_ctl.control.stored_state import STATE_VERSION, migrated, require_known
 from enrima_ctl.control.triggers import triggers_of
 from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample
+from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Elapsed, IssuedStep
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.table import fingerprint
@@ -54,7 +56,9 @@ class Controller:
         self._learner = Learner(site, self._tracker.zones, samples)
         self._plan: Trace | None = None
         self._plan_until = 0.0
-        self._fingerprint = fingerprint(site, "limits", "heating", "zones", "carriers", "equipment")
+        self._fingerprint = fingerprint(
+            site, "limits", "heating", "circuits", "zones", "carriers", "equipment"
+        )
         self._notes: list[str] = []
         if state:
             self._restore(state)
@@ -75,13 +79,13 @@ class Controller:
         self._tracker.correct(outlook.trace, hours, observation.forecasts)
         blind = self._tracker.zones.blind_zones(now)
         if override and override.pause:
-            decision = fallback.schedule_decision(site, now, None, schedules=self._schedules)
+            decision = self._by_schedule(now, None, outlook)
         elif len(blind) == len(site.zones):
-            decision = fallback.schedule_decision(
-                site, now, "there is no recent zone temperature", schedules=self._schedules
-            )
+            decision = self._by_schedule(now, "there is no recent zone temperature", outlook)
         else:
-            decision = self._follow_plan(now, self._replan(now, outlook, override), blind)
+            decision = self._follow_plan(
+                elapsed, outlook, self._replan(now, outlook, override), blind
+            )
         decision = fallback.overridden(site, decision, override)
         row = _first_row(decision.plan or outlook.trace)
         self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
@@ -124,12 +128,18 @@ class Controller:
         )
         return None
 
-    def _follow_plan(self, now: float, failure: str | None, blind: list[str]) -> Decision:
-        site, plan = self.site, self._plan
+    def _by_schedule(self, now: float, failure: str | None, outlook: Outlook) -> Decision:
+        outdoor_c = outlook.trace["outdoor_temp_c"].item(0)
+        return fallback.schedule_decision(self.site, now, failure, None, self._schedules, outdoor_c)
+
+    def _follow_plan(
+        self, elapsed: Elapsed, outlook: Outlook, failure: str | None, blind: list[str]
+    ) -> Decision:
+        site, plan, now = self.site, self._plan, elapsed.now
         if failure:
             usable = plan and plan.edges[0] <= now < min(self._plan_until, plan.edges[-2])
             if plan is None or not usable:
-                return fallback.schedule_decision(site, now, failure, schedules=self._schedules)
+                return self._by_schedule(now, failure, outlook)
             plan = plan.since(now + 30)
         assert plan is not None
         row = _first_row(plan)
@@ -143,9 +153,8 @@ class Controller:
             zones = setpoints.zones | {
                 name: fallback.scheduled_zone(self._schedules, name, now) for name in blind
             }
-            setpoints = replace(
-                setpoints, zones=zones, supply_water_temp_c=site.heating.supply_temp_c
-            )
+            setpoints = replace(setpoints, zones=zones)
+        setpoints = steer(site, row, elapsed, setpoints, blind)
         mode: Mode = "last_plan" if failure else "optimal"
         return Decision(
             mode, now, fallback.valid_until(site, now), setpoints, reason, plan, failure=failure
@@ -187,7 +196,10 @@ class Controller:
             state = migrated(state)
             self._learner.restore(state["learner"])
             self._tracker.restore(state["tracker"])
-            if state["plan"] and state["plan"]["site"] == self._fingerprint:
+            # A plan from before circuits had orders cannot be followed.
+            needed = signals.CIRCUIT_ON.of(self.site.first_circuit)
+            plan = state["plan"]
+            if plan and plan["site"] == self._fingerprint and needed in plan["columns"]:
                 self._plan, self._plan_until = (
                     Trace.from_state(state["plan"]),
                     float(state["plan"]["until"]),

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from enrima_ctl.building.ventilation import base_stream
+from enrima_ctl.control.circuits import by_curve
 from enrima_ctl.control.horizon import next_boundary
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.setpoints import within_limits
@@ -79,6 +80,7 @@ def schedule_decision(
     failure: str | None,
     override: Override | None = None,
     schedules: Schedules | None = None,
+    outdoor_c: float | None = None,
 ) -> Decision:
     """The plain schedule, with all equipment left to its own controls."""
     schedules = schedules or Schedules(site)
@@ -87,7 +89,7 @@ def schedule_decision(
         "fallback",
         now,
         valid_until(site, now),
-        Setpoints(zones, site.heating.supply_temp_c),
+        by_curve(site, Setpoints(zones, 0.0), outdoor_c),
         f"Following the plain schedule, because {failure}.",
         failure=failure,
     )

@@ -57,8 +57,9 @@ def _check_zone(checks: Checks, site: Site, name: str, start: Start, plan: Trace
     mass_c = np.append(was.mass_c, plan[key + "mass_temp_c"][:-1]) if zone.has_mass else 0.0
     due_c, _ = step(was.model, np.append(was.air_c, air_c[:-1]), mass_c, drivers).heated(heat_kw)
     checks.within(f"the heat balance of {name}", air_c, due_c, due_c, _TOLERANCE_K)
+    least_kw = sum(emitter.least_kw(name, plan) for emitter in zone.all_emitters)
     checks.within(
-        f"the emitters' limit in {name}", heat_kw, 0.0, heat_kw + plan[key + "spare_heat_kw"]
+        f"the emitters' limit in {name}", heat_kw, least_kw, heat_kw + plan[key + "spare_heat_kw"]
     )
     for emitter in zone.all_emitters:
         emitter.guard(name, site, checks, plan)

@@ -86,7 +86,7 @@ def _preheating(site: Site, plan: Trace, name: str) -> str:
 
 def _fuel(site: Site, plan: Trace) -> str:
     """The carrier whose price sets that of heat now."""
-    carrier = site.heating.carrier
+    carrier = site.heat_carrier
     flows = plan.group(f"flow.{carrier}")
     source = site.equipment.get(max(flows, key=lambda owner: flows[owner][0]))
     drawn = source.carriers()[0] if source else []

@@ -67,6 +67,11 @@ class Span:
             codes = self._schedules.tariff_calendars[tariff_of].codes(self._first, self._count)
         return self._mean(self._schedules.table(profile).values[codes])
 
+    def highest(self, profile: Profile) -> Array:
+        """A profile's highest value in each step, and as the next one begins."""
+        slots = self._schedules.table(profile).values[self._codes]
+        return np.maximum(self._most(slots), slots[self._lasts + 1])
+
     def occupied_share(self, zone: str) -> Array:
         """The share of each step in which the zone is occupied."""
         return self._mean(self._schedules.comfort[zone][2].values[self._codes])

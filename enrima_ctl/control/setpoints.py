@@ -4,13 +4,12 @@ from dataclasses import replace
 
 from enrima_ctl.control.marginal import free_sources
 from enrima_ctl.control.types import Setpoints, ZoneSetpoints
+from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
 
 DEAD_BAND_K = 0.5
-# Supply water this much warmer than planned leaves the thermostats something to work with.
-_SUPPLY_MARGIN_K = 3.0
 _FLAT_OUT_K = 1.0
 
 
@@ -50,8 +49,10 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
         )
     elif is_heating(site, name, row[key + "heat_kw"]):
         # A thermostat would throttle a radiator that the plan wants wide open.
-        is_flat_out = row["supply_water_temp_c"] > site.heating.supply_temp_c - 0.1 and (
-            not is_heating(site, name, row[key + "spare_heat_kw"])
+        is_flat_out = not is_heating(site, name, row[key + "spare_heat_kw"]) and all(
+            row[signals.CIRCUIT_SUPPLY_TEMP.of(each)] > circuit.supply_temp_c - 0.1
+            for each, circuit in site.all_circuits.items()
+            if any(zone == name for zone, _ in site.emitters_on(each))
         )
         heating_c = min(max(air_c + _FLAT_OUT_K * is_flat_out, floor_c), ceiling_c)
     elif is_cooling(site, name, row[key + "removed_kw"]):
@@ -67,12 +68,14 @@ def _zone(site: Site, name: str, row: Row) -> ZoneSetpoints:
 
 
 def from_plan(site: Site, plan: Trace, row: Row) -> Setpoints:
-    """The setpoints for a plan's first step, which is ``row``."""
-    devices = {name: {"mode": "normal"} for name in free_sources(site, row)} | {
+    """The setpoints for a plan's first step, which is ``row``. ``circuits.steer`` adds to them."""
+    devices = {
         name: order
         for name, item in site.equipment.items()
         if (order := item.order(name, plan)) is not None
     }
+    for name in free_sources(site, row):
+        devices[name] = site.equipment[name].uncapped(devices.get(name, {}))
     equipment_kw = {
         name: round(order_kw, 2) + 0.0
         for name, item in site.equipment.items()
@@ -86,6 +89,6 @@ def from_plan(site: Site, plan: Trace, row: Row) -> Setpoints:
         }
         for trade in ("purchase_kw", "sale_kw")
     )
-    supply_c = min(row["supply_water_temp_c"] + _SUPPLY_MARGIN_K, site.heating.supply_temp_c)
+    supply_c = row["supply_water_temp_c"]
     zones = {name: within_limits(site, _zone(site, name, row)) for name in site.zones}
     return Setpoints(zones, round(supply_c, 1), equipment_kw, purchase_kw, sale_kw, devices=devices)

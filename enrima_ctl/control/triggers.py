@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
+from enrima_ctl.control.circuits import room_triggers
 from enrima_ctl.control.horizon import next_boundary
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.observation import Row
@@ -22,7 +23,7 @@ def _of_equipment(
         yield from item.triggers(name, decision.issued_at, row, decision.setpoints, latest)
 
 
-SOURCES: list[TriggerSource] = [_of_equipment]
+SOURCES: list[TriggerSource] = [_of_equipment, room_triggers]
 
 
 def triggers_of(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from enrima_ctl.core.component import State
 from enrima_ctl.core.orders import Setpoints
 from enrima_ctl.core.series import HOUR_S, Series
 
@@ -83,6 +84,8 @@ class Elapsed:
     since_update_s: float
     shadow: bool
     """The building is not taken to follow the orders."""
+    states: Mapping[str, State] = field(default_factory=dict)
+    """What is remembered of each zone's emitters, once they have been brought up to now."""
 
     @property
     def hours(self) -> float:

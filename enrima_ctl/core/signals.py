@@ -242,6 +242,11 @@ ARRIVES = column("equipment", "arrives", "", "Arrives")
 DEPARTS = column("equipment", "departs", "", "Departs")
 HOURS_LEFT = column("equipment", "hours_left", "h", "Plugged in past the horizon", internal=True)
 
+CIRCUIT_ON = column("circuit", "on", "", "On")
+CIRCUIT_SUPPLY_TEMP = column("circuit", "supply_temp_c", "°C", "Supply water temperature")
+CIRCUIT_OFFSET = column("circuit", "curve_offset_k", "K", "Shift of the heating curve")
+CIRCUIT_HEAT = column("circuit", "heat_kw", "kW", "Heat")
+
 AIR_HANDLER_ON = column("air_handler", "on", "", "On")
 AIR_HANDLER_SUPPLY_TEMP = column("air_handler", "supply_air_temp_c", "°C", "Supply air temperature")
 AIR_HANDLER_FLOW = column("air_handler", "air_flow_m3_s", "m³/s", "Air flow")
@@ -259,6 +264,10 @@ OUTDOOR_TEMP_READING = reading(
     "outdoor_temp", "site", quantities.OUTDOOR, measures=OUTDOOR_TEMP, **_AIR
 )
 SUPPLY_TEMP_READING = reading("supply_temp", "site", quantities.WATER, measures=SUPPLY_WATER_TEMP)
+CIRCUIT_TEMP_READING = reading(
+    "circuit_temp", "circuit", quantities.WATER, measures=CIRCUIT_SUPPLY_TEMP
+)
+WINDOW_READING = reading("window", "zone", quantities.SHARE, lasts_s=DAY_S)
 LEVEL_READING = reading("level", "equipment", quantities.SHARE)
 PLUGGED_READING = reading("plugged", "equipment", quantities.SHARE, lasts_s=DAY_S)
 HEAT_READING = reading("heat", "zone", quantities.POWER, averaged=True, measures=HEAT)
@@ -285,6 +294,9 @@ order("supply_air_temp_c", "zones", SUPPLY_AIR_TEMP)
 order("on", "air_handlers", AIR_HANDLER_ON)
 order("supply_air_temp_c", "air_handlers", AIR_HANDLER_SUPPLY_TEMP)
 order("outside_air_fraction", "air_handlers", AIR_HANDLER_OUTSIDE_AIR_FRACTION)
+order("on", "circuits", CIRCUIT_ON)
+order("supply_temp_c", "circuits", CIRCUIT_SUPPLY_TEMP)
+order("curve_offset_k", "circuits", CIRCUIT_OFFSET)
 order("equipment_kw", "equipment_kw", POWER)
 order("purchase_kw", "purchase_kw", PURCHASE)
 order("sale_kw", "sale_kw", SALE)

@@ -5,6 +5,7 @@ from enrima_ctl.equipment.converter import Converter
 from enrima_ctl.equipment.heat_pump import HeatPump
 from enrima_ctl.equipment.solar import Solar
 from enrima_ctl.equipment.storage import Storage
+from enrima_ctl.equipment.tank import Tank
 from enrima_ctl.equipment.unit import Unit
 from enrima_ctl.equipment.vehicle import Vehicle
 
@@ -16,6 +17,7 @@ __all__ = [
     "HeatPump",
     "Solar",
     "Storage",
+    "Tank",
     "Unit",
     "Vehicle",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -31,6 +32,18 @@ class Equipment(Table):
 
     readings: ClassVar[tuple[str, ...]] = ()
     """What it can report, such as ``level``."""
+
+    sets_water_temp: ClassVar[bool] = False
+    """Its sources work at its temperature, so it is formulated before them."""
+
+    @property
+    def hottest_water_c(self) -> float:
+        """The highest temperature at which it makes heat."""
+        return math.inf
+
+    def needs_cool_water(self, carrier: str) -> bool:
+        """Whether it heats this carrier much more cheaply at a lower supply temperature."""
+        return False
 
     def carriers(self) -> tuple[list[str], list[str]]:
         """The carriers that it draws, and those that it makes."""
@@ -76,6 +89,14 @@ class Equipment(Table):
     def order(self, name: str, plan: Trace) -> DeviceOrder | None:
         """Its entry under ``devices`` for a plan's first step, if it takes orders."""
         return None
+
+    def uncapped(self, order: DeviceOrder) -> DeviceOrder:
+        """A source's order, changed so that it may give more than was planned."""
+        return order or {"mode": "normal"}
+
+    def on_demand(self, order: DeviceOrder) -> DeviceOrder:
+        """A source's order, changed so that it answers every call for heat."""
+        return self.uncapped(order)
 
     def triggers(
         self, name: str, now: float, row: Row, setpoints: Setpoints, latest: Mapping[str, float]

@@ -48,14 +48,20 @@ class HeatPump(Unit):
 
     def check(self, name: str, site: Site) -> None:
         users = [key for key, used in site.carrier_uses().items() if used == self.output]
-        varies = site.heating.min_supply_temp_c is not None
-        if self.supply_temp_c is None and (
-            "heating.carrier" not in users or (varies and len(users) > 1)
-        ):
+        fed = [
+            c
+            for n, c in site.all_circuits.items()
+            if c.carrier == self.output and site.emitters_on(n)
+        ]
+        varies = any(circuit.varies for circuit in fed)
+        if self.supply_temp_c is None and (not fed or (varies and len(users) > len(fed))):
             raise ValueError(
                 f"equipment.{name}: {self.output!r} does not feed the radiators alone, so "
                 "the circuit's temperature does not hold for it; add supply_temp_c"
             )
+
+    def needs_cool_water(self, carrier: str) -> bool:
+        return carrier == self.output and self.supply_temp_c is None
 
     def efficiency_at(self, outdoor_c: Value, circuit_c: Value) -> Value:
         source_c = outdoor_c if self.source_temp_c is None else self.source_temp_c

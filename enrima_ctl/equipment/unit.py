@@ -70,6 +70,10 @@ class Unit(Equipment):
         """Main output per kWh drawn, at full load."""
         raise NotImplementedError
 
+    def efficiency_in(self, program: Program) -> Value:
+        """The same in each step of a plan."""
+        return self.efficiency_at(program.input("outdoor_temp_c"), program.water_c.get(self.output))
+
     def input_curve(self) -> list[tuple[float, float]]:
         """Points of (load, input), both relative to full load (D2.2, Appendix C)."""
         points = {load: load / efficiency for load, efficiency in self.part_load}
@@ -125,7 +129,7 @@ class UnitModel(Component):
         self._switch = Switch(program, name, spec, self._output) if spec.min_load else None
         on = self._switch.on.symbol if self._switch else 1.0
         input_kw = spec.capacity_kw * _relative_input(spec, load, on)
-        input_kw /= spec.efficiency_at(program.input("outdoor_temp_c"), program.supply_c)
+        input_kw /= spec.efficiency_in(program)
         program.flow(spec.input, name, -input_kw)
         program.generate(spec.output, name, output_kw)
         self._most_kw = {spec.output: spec.capacity_kw}

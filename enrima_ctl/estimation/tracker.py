@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Mapping
+from dataclasses import replace
 from typing import Any
 
 from enrima_ctl.core.component import Start, State
@@ -20,7 +21,7 @@ class Tracker:
     def __init__(self, site: Site, shadow: bool):
         self._site, self._shadow = site, shadow
         self.zones, self.meters = ZoneTracker(site), MeterTracker(site)
-        self._states: dict[str, State] = {name: {} for name in site.equipment}
+        self._states: dict[str, State] = {name: {} for name in (*site.equipment, *site.zones)}
         self._updated_at = -math.inf
         self._issued: IssuedStep | None = None
 
@@ -33,7 +34,12 @@ class Tracker:
 
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring the picture up to now. Returns the step that ended, if it was seen whole."""
-        sample = self.zones.update(elapsed)
+        for name, zone in self._site.zones.items():
+            parts = [
+                e.observe(name, self._site, self._states[name], elapsed) for e in zone.all_emitters
+            ]
+            self._states[name] = {key: value for part in parts for key, value in part.items()}
+        sample = self.zones.update(replace(elapsed, states=self._states))
         for name, item in self._site.equipment.items():
             self._states[name] = item.observe(name, self._states[name], elapsed)
         self.meters.update(elapsed)
@@ -64,7 +70,12 @@ class Tracker:
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
         peaks = {f"carrier.{name}.peak_kw": kw for name, kw in self.meters.peak_kw.items()}
-        return peaks | self.zones.estimates()
+        emitters = {
+            f"zone.{name}.{quantity}": value
+            for name in self._site.zones
+            for quantity, value in self._states[name].items()
+        }
+        return peaks | emitters | self.zones.estimates()
 
     def state(self) -> dict[str, Any]:
         """What to store."""

@@ -73,12 +73,12 @@ class Inbox:
 
     def __init__(self, site: Site, prefix: str) -> None:
         try:
-            site.inputs.check(site.zones, site.carriers, site.equipment)
+            site.inputs.check(site)
         except ValueError as error:
             raise InputError(str(error)) from None
         self._zone, self._prefix = site.location.zone, prefix
         self._lock = threading.Lock()
-        names = reading_names(site.zones, site.carriers, site.equipment)
+        names = reading_names(site)
         given = {names[name]: setup for name, setup in site.inputs.sensors.items()}
         plain = Sensor()
         self._channels = {

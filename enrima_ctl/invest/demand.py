@@ -90,7 +90,7 @@ def _with_weather(
 def _drawn_by_zones(site: Site) -> set[str]:
     air = [zone.ventilation for zone in site.zones.values()]
     return {
-        site.heating.carrier,
+        site.heat_carrier,
         *(each.fan_carrier for each in air if each.fan_kw_per_m3_s),
         *(each.cooling_carrier for each in air if each.cooling_kwh_per_kwh),
     }

@@ -5,6 +5,7 @@ from collections import defaultdict
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.circuit import CircuitPlan
 from enrima_ctl.core.component import Block, Exclusive, Start
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.switch import Switch
@@ -31,8 +32,10 @@ class Program:
         """The carriers that something stores."""
         self.forced: set[str] = set()
         """The carriers of which something may have to make more than is needed."""
-        self.supply_c: Value = None
-        """The heating circuit's supply temperature."""
+        self.circuits: dict[str, CircuitPlan] = {}
+        self.water_c: dict[str, Value] = {}
+        """By carrier, the supply temperature that its circuits or its tank ask for."""
+        self.return_c: dict[str, Value] = {}
         self.cost_eur, self.co2_kg, self.primary_kwh = (ca.SX.zeros(steps) for _ in range(3))
         self.penalty_eur = ca.SX(0)
         """In euros whatever the site's currency, so that constants keep their weight."""

@@ -71,3 +71,9 @@ def flow_and_drop(radiator: Nameplate, output_kw: Value, excess_k: Value) -> tup
     mean_excess_k = radiator.nominal_excess_k * load ** (1 / radiator.exponent)
     drop_k = excess_k * np.interp(mean_excess_k / excess_k, _MEAN_SHARE, _COOLED_SHARE)
     return load * radiator.nominal_kw / (WATER_KJ_M3K * drop_k), drop_k
+
+
+def thermostatic_share(over_setpoint_k: Value) -> Value:
+    """The share of the full output that a thermostatic valve passes, with its band of 2 K."""
+    x = over_setpoint_k / 0.7
+    return 0.5 - 0.5 * x / (1 + x * x) ** 0.5

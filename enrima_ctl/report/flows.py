@@ -24,7 +24,7 @@ def flows_by_carrier(site: Site, trace: Trace) -> dict[str, dict[str, Array]]:
     for key, power_kw in trace.group("flow").items():
         carrier, _, owner = key.partition(".")
         if owner in site.zones:
-            owner = SPACE_HEATING if carrier == site.heating.carrier else ZONE_HVAC
+            owner = SPACE_HEATING if carrier == site.heat_carrier else ZONE_HVAC
         owners = carriers.setdefault(carrier, {})
         owners[owner] = owners.get(owner, 0.0) + np.where(np.isinf(power_kw), np.nan, power_kw)
     return carriers

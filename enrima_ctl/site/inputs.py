@@ -1,9 +1,9 @@
 """Where readings, prices and weather come from."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
@@ -11,7 +11,9 @@ from pydantic import AfterValidator, Field, model_validator
 from enrima_ctl.core.signals import READINGS
 from enrima_ctl.core.table import Name, NonNegative, Positive, Table, require_order
 from enrima_ctl.core.units import Kind, find_unit, unit_choices
-from enrima_ctl.equipment import Equipment
+
+if TYPE_CHECKING:
+    from enrima_ctl.site.schema import Site
 
 AWATTAR_AREAS = ("AT", "DE")
 
@@ -33,14 +35,17 @@ def split_path(path: str) -> tuple[str, ...]:
     return tuple(steps)
 
 
-def reading_names(
-    zones: Collection[str], carriers: Collection[str], equipment: Mapping[str, Equipment]
-) -> dict[str, str]:
+def reading_names(site: "Site") -> dict[str, str]:
     """Every name that a site's readings go by, with the full name that it stands for."""
-    owners = {"site": [""], "zone": zones, "carrier": carriers}
+    owners: dict[str, Collection[str]] = {
+        "site": [""],
+        "zone": site.zones,
+        "carrier": site.carriers,
+        "circuit": site.all_circuits,
+    }
     names: dict[str, str] = {}
     for reading in READINGS.values():
-        reporting = [name for name, item in equipment.items() if reading.name in item.readings]
+        reporting = [name for name, item in site.equipment.items() if reading.name in item.readings]
         full = [reading.of(name) for name in owners.get(reading.owner, reporting)]
         names |= {name: name for name in full}
         if reading.owner == "zone":
@@ -199,11 +204,9 @@ class Inputs(Table):
     weather: Weather | None = None
     """The weather forecast."""
 
-    def check(
-        self, zones: Collection[str], carriers: Collection[str], equipment: Mapping[str, Equipment]
-    ) -> None:
+    def check(self, site: "Site") -> None:
         """Refuse an input that is for nothing in the site."""
-        names = reading_names(zones, carriers, equipment)
+        names, carriers = reading_names(site), site.carriers
         for name, sensor in self.sensors.items():
             key, reading = f"inputs.sensors.{name}", name.partition("/")[0]
             if name not in names:

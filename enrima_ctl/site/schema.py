@@ -8,7 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from enrima_ctl.building import Heating, Zone
+from enrima_ctl.building import Circuit, Zone
+from enrima_ctl.building.circuit import ONLY_CIRCUIT, check_circuits
+from enrima_ctl.building.emitters.water import WaterEmitter
 from enrima_ctl.core.money import ROUGH_PER_EUR, Currency
 from enrima_ctl.core.schedule import Profile
 from enrima_ctl.core.table import (
@@ -138,7 +140,8 @@ class Site(Table):
     location: Location
     control: Control = Field(default_factory=Control)
     limits: Limits = Field(default_factory=Limits)
-    heating: Heating = Field(default_factory=Heating)
+    heating: Circuit = Field(default_factory=Circuit)
+    circuits: Annotated[dict[Name, Circuit], Field(max_length=50, default_factory=dict)]
     zones: Annotated[dict[Name, Zone], Field(min_length=1, max_length=200)]
     carriers: Annotated[dict[Name, Carrier], Field(max_length=50)]
     equipment: Annotated[dict[Name, AnyEquipment], Field(max_length=200, default_factory=dict)]
@@ -168,6 +171,30 @@ class Site(Table):
         """The zone meant wherever none is named."""
         return next(iter(self.zones))
 
+    @property
+    def all_circuits(self) -> dict[str, Circuit]:
+        """The heating circuits. A `[heating]` table is one."""
+        return self.circuits or {ONLY_CIRCUIT: self.heating}
+
+    @property
+    def first_circuit(self) -> str:
+        """The circuit meant wherever none is named."""
+        return next(iter(self.all_circuits))
+
+    @property
+    def heat_carrier(self) -> str:
+        """What heats the first circuit."""
+        return self.all_circuits[self.first_circuit].carrier
+
+    def emitters_on(self, circuit: str) -> list[tuple[str, WaterEmitter]]:
+        """A circuit's emitters, each after the name of its zone."""
+        return [
+            (name, emitter)
+            for name, zone in self.zones.items()
+            for emitter in zone.all_emitters
+            if isinstance(emitter, WaterEmitter) and emitter.circuit_in(self) == circuit
+        ]
+
     def comfort_price_eur_kh(self, zone: str) -> NonNegative:
         """What a kelvin-hour outside the zone's band is worth."""
         usual_eur_kh = max(2.0, 0.025 * self.zones[zone].floor_area_m2)
@@ -191,13 +218,15 @@ class Site(Table):
 
     def carrier_uses(self) -> dict[str, str]:
         """Each carrier that something draws, by the key that says so."""
-        uses = {}
+        uses = {
+            f"circuits.{name}.carrier" if self.circuits else "heating.carrier": circuit.carrier
+            for name, circuit in self.all_circuits.items()
+            if self.emitters_on(name)
+        }
         for name, zone in self.zones.items():
-            for carrier in (c for emitter in zone.all_emitters for c in emitter.carriers(self)):
-                is_water = carrier == self.heating.carrier
-                uses["heating.carrier" if is_water else f"zones.{name}.emitters ({carrier})"] = (
-                    carrier
-                )
+            others = (each for each in zone.all_emitters if not isinstance(each, WaterEmitter))
+            for carrier in (c for emitter in others for c in emitter.carriers(self)):
+                uses[f"zones.{name}.emitters ({carrier})"] = carrier
             air = zone.ventilation
             if air.fan_kw_per_m3_s:
                 uses[f"zones.{name}.ventilation.fan_carrier"] = air.fan_carrier
@@ -228,6 +257,7 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _check_carriers(self) -> Self:
+        check_circuits(self)
         uses = self.carrier_uses()
         made = [(f"equipment.{n}", c) for n, e in self.equipment.items() for c in e.carriers()[1]]
         for key, name in [*uses.items(), *made]:
@@ -252,8 +282,8 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _check_inputs(self) -> Self:
-        self.inputs.check(self.zones, self.carriers, self.equipment)
-        self.bridge.check(self, reading_names(self.zones, self.carriers, self.equipment))
+        self.inputs.check(self)
+        self.bridge.check(self, reading_names(self))
         return self
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from enrima_ctl.core.checks import Checks
-from enrima_ctl.core.component import Block, Component
+from enrima_ctl.core.component import Block, Component, State
 from enrima_ctl.core.kinds import Kinds
 from enrima_ctl.core.observation import Elapsed
 from enrima_ctl.core.series import Array
@@ -71,6 +71,14 @@ class Emitter(Table):
 
     def guard(self, zone: str, site: Site, checks: Checks, plan: Trace) -> None:
         """Check its own columns of a plan. The zone checks the sum of its emitters."""
+
+    def least_kw(self, zone: str, plan: Trace) -> Value:
+        """The least heat that a plan may have it give. A cool slab takes heat from its room."""
+        return 0.0
+
+    def observe(self, zone: str, site: Site, state: State, elapsed: Elapsed) -> State:
+        """Its part of the zone's state now, from the last one, the readings and the orders."""
+        return {}
 
     def most_kw(self, elapsed: Elapsed, air_c: float) -> float:
         """What its nameplate says that it could give in the step that ended."""

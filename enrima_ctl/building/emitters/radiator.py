@@ -1,4 +1,4 @@
-"""A water radiator on the heating circuit (Eqs. 3 to 7).
+"""A water radiator on a heating circuit (Eqs. 3 to 7).
 
 Heat is the variable, bounded by the output at the least and the greatest flow. Flow and return
 temperature follow from it after the solve. The heat billed is the heat delivered.
@@ -12,27 +12,25 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from enrima_ctl.building.emitters.base import EMITTERS, Emitter, ZoneNeeds, ZoneSupply
+from enrima_ctl.building.emitters.base import EMITTERS, ZoneNeeds, ZoneSupply
+from enrima_ctl.building.emitters.water import MARGIN, WaterEmitter, WaterSupply
+from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Elapsed
 from enrima_ctl.core.series import Array
-from enrima_ctl.core.table import (
-    Fraction,
-    NonNegative,
-    Positive,
-)
+from enrima_ctl.core.table import Fraction, NonNegative, Positive
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.maths import Value
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
-    from enrima_ctl.site import Site
 
 # A kWh of a radiator's reserve is worth this many of the dearest that the site buys.
 _RESERVE_PRICE = 3.0
+_OWN_HEAT = signals.column("zone", "radiator_heat_kw", "kW", "Radiator heat", internal=True)
 
 
 @EMITTERS.register
-class Radiator(Emitter):
+class Radiator(WaterEmitter):
     """All the radiators of a zone, as one."""
 
     kind: Literal["radiator"] = "radiator"
@@ -58,6 +56,8 @@ class Radiator(Emitter):
     def _check(self) -> Self:
         if self.min_flow_m3_s >= self.full_flow_m3_s:
             raise ValueError("min_flow_m3_s must be below max_flow_m3_s; lower it")
+        if self.min_flow_m3_s and self.valve != "thermostat":
+            raise ValueError('min_flow_m3_s applies only to valve = "thermostat"; remove it')
         return self
 
     @property
@@ -68,79 +68,88 @@ class Radiator(Emitter):
     def radiant_share(self) -> float:
         return self.radiant_fraction
 
-    def carriers(self, site: Site) -> list[str]:
-        return [site.heating.carrier]
+    @property
+    def return_share(self) -> float:
+        excess_k, flow_m3_s = self.nominal_excess_k, self.full_flow_m3_s
+        drop_k = radiator.heat_kw(self, flow_m3_s, excess_k) / (radiator.WATER_KJ_M3K * flow_m3_s)
+        return float(1 - drop_k / excess_k)
 
     def formulate(self, zone: str, program: Program, air_c: Value) -> ZoneSupply:
         return RadiatorModel(program, zone, self, air_c)
 
     def _output_kw(self, flow_m3_s: float, elapsed: Elapsed, air_c: float) -> float:
-        assert elapsed.last
-        supply_c = elapsed.readings.get("supply_temp", elapsed.last.setpoints.supply_water_temp_c)
-        return float(radiator.heat_kw(self, max(flow_m3_s, 1e-9), supply_c - air_c))
+        excess_k = self.water_in(elapsed)[1] - air_c
+        return float(radiator.heat_kw(self, max(flow_m3_s, 1e-9), excess_k))
 
     def most_kw(self, elapsed: Elapsed, air_c: float) -> float:
         return self._output_kw(self.full_flow_m3_s, elapsed, air_c)
 
     def measured_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
-        valve_m3_s = elapsed.readings.get(f"valve/{zone}", math.nan) * self.full_flow_m3_s
-        flow_m3_s = elapsed.readings.get(f"flow/{zone}", valve_m3_s)
-        return None if math.isnan(flow_m3_s) else self._output_kw(flow_m3_s, elapsed, air_c)
+        readings = elapsed.readings
+        valve_m3_s = readings.get(signals.VALVE_READING.of(zone), math.nan) * self.full_flow_m3_s
+        flow_m3_s = readings.get(signals.FLOW_READING.of(zone), valve_m3_s)
+        if not math.isnan(flow_m3_s):
+            return self._output_kw(flow_m3_s, elapsed, air_c)
+        share = self.open_share(zone, elapsed, air_c)
+        is_held_open = share == 1 and MARGIN.quantity in elapsed.states.get(zone, {})
+        if self.valve == "thermostat" and (elapsed.shadow or not is_held_open):
+            return None
+        return share * self.most_kw(elapsed, air_c)
 
 
-class RadiatorModel(ZoneSupply):
-    """One zone's radiator."""
+class RadiatorModel(WaterSupply):
+    """One zone's radiator. The last part of its output is a reserve, which costs extra."""
 
-    def __init__(self, program: Program, name: str, spec: Radiator, air_c: Value):
-        super().__init__()
-        self._name, self._spec, self._circuit = name, spec, program.site.heating
-        supply_c, self._factor = program.supply_c, program.parameter(1)
-        self.heat = program.variable(spec.nominal_kw / 10)
-        self.heat_kw, self.heating = self.heat.symbol, [self.heat]
+    def __init__(self, program: Program, zone: str, spec: Radiator, air_c: Value):
+        super().__init__(program, zone, spec, air_c)
+        self._spec, self._factor = spec, program.parameter(1)
+        self._heat = program.variable(spec.nominal_kw / 10)
+        self.heat_kw, self.heating = self._heat.symbol, [self._heat]
+        # Only a zone with mass can be warmed ahead so as to keep a reserve.
+        self._reserve = None
+        if program.site.zones[zone].has_mass:
+            self._reserve = program.variable(self._heat.size)
+            self.heat_kw = self.heat_kw + self._reserve.symbol
+            self.heating.append(self._reserve)
+            program.penalise(_RESERVE_PRICE * program.dearest_eur_kwh.symbol * self._reserve.symbol)
 
         def output_kw(flow_m3_s: float) -> Value:
-            return self._factor.symbol * radiator.heat_curve_kw(spec, flow_m3_s, supply_c - air_c)
+            excess_k = self._supply_c - air_c
+            return self._factor.symbol * radiator.heat_curve_kw(spec, flow_m3_s, excess_k)
 
         if spec.min_flow_m3_s:
             self.heat_kw = self.heat_kw + output_kw(spec.min_flow_m3_s)
-        spare_kw = output_kw(spec.full_flow_m3_s) - self.heat_kw
-        # Only a zone with mass can be warmed ahead so as to keep a reserve.
-        self._wanted, self._lacking, reserve_kw = program.parameter(), None, 0.0
-        if program.site.zones[name].has_mass:
-            self._lacking = program.variable(self.heat.size)
-            reserve_kw = self._wanted.symbol - self._lacking.symbol
-            program.penalise(_RESERVE_PRICE * program.dearest_eur_kwh.symbol * self._lacking.symbol)
-        program.require_positive(f"{name}.radiator", (spare_kw - reserve_kw) / self.heat.size)
-        program.flow(self._circuit.carrier, name, -self.heat_kw)
-        program.add_output(f"zone.{name}.heat_kw", self.heat_kw)
-        program.add_output(f"zone.{name}.radiator_heat_kw", self.heat_kw)
-        program.add_output(f"zone.{name}.spare_heat_kw", spare_kw)
+        spare_kw = self.draw(program, self.heat_kw, output_kw(spec.full_flow_m3_s), self._heat.size)
+        program.add_output(signals.HEAT.of(zone), self.heat_kw)
+        program.add_output(signals.SPARE_HEAT.of(zone), spare_kw)
+        program.outputs[_OWN_HEAT.of(zone)] = self.heat_kw
 
     def load(self, numbers: Numbers) -> None:
-        factor = numbers.start.zones[self._name].model.radiator_factor
+        super().load(numbers)
+        spec, top_c = self._spec, self._circuit.supply_temp_c
+        factor = numbers.start.zones[self._zone].model.radiator_factor
         numbers.set(self._factor, factor)
-        if self._lacking:
-            share = numbers.start.heat_reserve * numbers.outlook[f"zone.{self._name}.occupied"]
+        if self._reserve:
+            outlook = numbers.outlook
+            share = numbers.start.heat_reserve * outlook[signals.OCCUPIED.of(self._zone)]
             share[0] = 0.0
-            wanted_kw = share * factor * self._spec.nominal_kw
-            numbers.set(self._wanted, wanted_kw)
-            numbers.bound(self._lacking, 0.0, wanted_kw)
-        if self._spec.min_flow_m3_s:
-            leak_kw = radiator.heat_kw(
-                self._spec, self._spec.min_flow_m3_s, self._circuit.supply_temp_c
-            )
+            excess_k = top_c - outlook[signals.COMFORT_MIN.of(self._zone)]
+            most_kw = factor * radiator.heat_kw(spec, spec.full_flow_m3_s, excess_k)
+            usual_kw = np.maximum(most_kw - share * factor * spec.nominal_kw, most_kw / 2)
+            numbers.bound(self._heat, 0.0, np.where(share > 0, usual_kw, np.inf))
+            numbers.bound(self._reserve, 0.0, np.where(share > 0, np.inf, 0.0))
+        if spec.min_flow_m3_s:
+            leak_kw = radiator.heat_kw(spec, spec.min_flow_m3_s, top_c)
             numbers.most_forced_kw[self._circuit.carrier] += factor * leak_kw
 
     def prepare(self, numbers: Numbers, needs: ZoneNeeds) -> None:
-        numbers.guess[self.heat.at] = needs.heat_kw
+        numbers.guess[self._heat.at] = needs.heat_kw
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
-        key, spec = f"zone.{self._name}.", self._spec
-        supply_c = columns["supply_water_temp_c"]
-        heat_kw = (
-            columns.pop(key + "radiator_heat_kw")
-            / numbers.start.zones[self._name].model.radiator_factor
-        )
-        flow, drop_k = radiator.flow_and_drop(spec, heat_kw, supply_c - columns[key + "temp_c"])
-        columns[key + "radiator_flow_m3_s"] = np.minimum(flow, spec.full_flow_m3_s)
-        columns[key + "return_temp_c"] = supply_c - drop_k
+        zone, spec = self._zone, self._spec
+        supply_c = columns[signals.CIRCUIT_SUPPLY_TEMP.of(self._circuit_name)]
+        heat_kw = columns.pop(_OWN_HEAT.of(zone)) / numbers.start.zones[zone].model.radiator_factor
+        excess_k = supply_c - columns[signals.ZONE_TEMP.of(zone)]
+        flow, drop_k = radiator.flow_and_drop(spec, heat_kw, excess_k)
+        columns[signals.RADIATOR_FLOW.of(zone)] = np.minimum(flow, spec.full_flow_m3_s)
+        columns[signals.RETURN_TEMP.of(zone)] = supply_c - drop_k

@@ -29,7 +29,7 @@ class _PublishedRadiator(ZoneSupply):
         super().__init__()
         spec, key = program.site.zones[name].radiator, f"zone.{name}."
         assert spec
-        supply_c = program.supply_c
+        supply_c = program.circuits[program.site.first_circuit].supply_c
         self.heat = program.variable(spec.nominal_kw / 10)
         self.heating = [self.heat]
         opening, excess_k = self.heat.symbol / spec.nominal_kw, supply_c - air_c

@@ -38,7 +38,7 @@ class Senses:
 
     def __init__(self, scenario: Scenario):
         self._site = site = scenario.site
-        names = reading_names(site.zones, site.carriers, site.equipment)
+        names = reading_names(site)
         self._declared = {names.get(name, name) for name in site.inputs.sensors}
         self._random = np.random.default_rng([scenario.seed, 0])
         self._first_s = scenario.start_s // HOUR_S * HOUR_S - HOUR_S
