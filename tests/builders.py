@@ -7,9 +7,8 @@ import numpy as np
 
 from enrima_ctl.cli.main import main
 from enrima_ctl.control.guard import find_fault
-from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
+from enrima_ctl.control.single_plan import midnight_s, outlook_over, plan_once, start_at
 from enrima_ctl.core.series import Series
-from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.site.load import change_site, parse_site
 
 WEDNESDAY = date(2025, 1, 15)
@@ -55,7 +54,7 @@ def plan_day(site, start=None, strategy=None, day=WEDNESDAY, hours=24, **series)
     """A plan that passed the guard. Each keyword is a list of hourly values."""
     edges, start = day_edges(site, hours, day), start or start_at(site)
     given = {name: hourly(site, values, day) for name, values in series.items()}
-    plan = SiteModel(site, len(edges) - 1).plan(outlook_over(site, edges, given), start, strategy)
+    plan = plan_once(site, outlook_over(site, edges, given), start, strategy)
     assert find_fault(site, start, plan) is None
     return plan
 

@@ -15,8 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from enrima_ctl.building.construction import thermal_model
     from enrima_ctl.control.horizon import horizon_edges
-    from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
-    from enrima_ctl.model.site_model import SiteModel
+    from enrima_ctl.control.single_plan import (
+        imbalances,
+        midnight_s,
+        outlook_over,
+        plan_once,
+        start_at,
+    )
     from enrima_ctl.model.solver import SolveError
     from enrima_ctl.site import load_site, site_path
     from enrima_ctl.site.invest_check import study_site
@@ -29,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{path}: {error}") from None
     edges = horizon_edges(site, midnight_s(site, site.typical_day.date))
     try:
-        plan = SiteModel(site, len(edges) - 1).plan(outlook_over(site, edges, {}), start_at(site))
+        plan = plan_once(site, outlook_over(site, edges, {}), start_at(site))
     except SolveError as error:
         raise InputError(
             f"{path}: typical_day: has no plan, because {error}; look for a size in the wrong unit"
@@ -52,11 +57,7 @@ def run(args: argparse.Namespace) -> int:
                 f"{name} has no comfort.occupied hours, so it is only kept at "
                 f"{zone.comfort.min_c:g} °C."
             )
-    for name in site.carriers:
-        for owner, fault in (("unserved", "cannot be supplied"), ("spilled", "is thrown away")):
-            kwh = abs((plan.columns.get(f"flow.{name}.{owner}", 0.0) * plan.hours).sum())
-            if kwh > 0.1:
-                warnings.append(f"On the typical day {kwh:.1f} kWh of {name} {fault}.")
+    warnings += [f"On the typical day {clause}." for clause in imbalances(site, plan)]
     warnings += site.bridge.warnings(site)
     if args.json:
         print_json({"status": "ok", "site": site.name, "zones": zones, "warnings": warnings})

@@ -46,8 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from enrima_ctl.control.guard import find_fault
     from enrima_ctl.control.horizon import horizon_edges
-    from enrima_ctl.control.single_plan import midnight_s, outlook_over, start_at
-    from enrima_ctl.model.site_model import SiteModel
+    from enrima_ctl.control.single_plan import (
+        imbalances,
+        midnight_s,
+        outlook_over,
+        plan_once,
+        start_at,
+    )
     from enrima_ctl.model.solver import SolveError
     from enrima_ctl.site import load_site
 
@@ -66,9 +71,7 @@ def run(args: argparse.Namespace) -> int:
             notes.append("The site's typical day supplies the weather that the file leaves out.")
     start = start_at(site, args.zone_temp)
     try:
-        plan = SiteModel(site, len(edges) - 1).plan(
-            outlook_over(site, edges, given), start, args.strategy
-        )
+        plan = plan_once(site, outlook_over(site, edges, given), start, args.strategy)
         if fault := find_fault(site, start, plan):
             raise SolveError(fault)
     except SolveError as error:
@@ -77,12 +80,14 @@ def run(args: argparse.Namespace) -> int:
             print_json({"status": "failed", "reason": str(error)})
         return 1
     steps, strategy = _steps(site, plan), args.strategy or site.control.strategy
+    warnings = [f"In this plan {clause}." for clause in imbalances(site, plan)]
+    notes += [f"Warning: {warning}" for warning in warnings]
     if args.json:
         for note in notes:
             print(note, file=sys.stderr)
         head = {"status": "optimal", "site": site.name, "strategy": strategy}
         head["currency"] = site.currency
-        print_json(head | {"totals": plan.totals(), "steps": steps})
+        print_json(head | {"totals": plan.totals(), "warnings": warnings, "steps": steps})
         return 0
     _print_steps(site, plan)
     print()

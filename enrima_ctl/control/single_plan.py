@@ -7,10 +7,13 @@ from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.control.forecast import Outlook, typical_weather
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core import signals
 from enrima_ctl.core.component import Start, ZoneStart
 from enrima_ctl.core.series import Array, Series
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.site import Site
+from enrima_ctl.site.schema import Strategy
 
 
 def midnight_s(site: Site, day: date) -> float:
@@ -39,3 +42,19 @@ def outlook_over(site: Site, edges: Array, given: Mapping[str, Series]) -> Trace
     schedules = Schedules(site)
     forecasts = with_typical_weather(schedules, given, edges[0], edges[-1])
     return Outlook(schedules, edges, Observation({}, forecasts)).trace
+
+
+def plan_once(site: Site, outlook: Trace, start: Start, strategy: Strategy | None = None) -> Trace:
+    """The best plan that can be carried out from its first step to its last."""
+    return SiteModel(site, len(outlook), in_closed_loop=False).plan(outlook, start, strategy)
+
+
+def imbalances(site: Site, plan: Trace) -> list[str]:
+    """A clause for each carrier that a plan leaves unserved or throws away."""
+    return [
+        f"{kwh:.1f} kWh of {name} {fault}"
+        for name in site.carriers
+        for owner, fault in (("unserved", "cannot be supplied"), ("spilled", "is thrown away"))
+        if (kwh := abs((plan.columns.get(signals.flow(name, owner), 0.0) * plan.hours).sum()))
+        > 0.05
+    ]

@@ -1,89 +1,126 @@
-"""The on/off state of a unit with a minimum load and run time.
+"""Anything that is either on or off: a unit with a minimum load, a charger, a fan.
 
-The state is relaxed to a share between 0 and 1, under the tight constraints of unit commitment.
-Most steps then come out as 0 or 1 by themselves, and the rest are rounded.
+The NLP sees the state as a share between 0 and 1. ``model.commitment`` chooses a schedule of 0 and
+1 under the times and the cost that are declared here, and the NLP is solved again with it fixed.
 """
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from enrima_ctl.core.component import Block
-from enrima_ctl.core.series import HOUR_S, Array
+from enrima_ctl.core.component import Block, State
+from enrima_ctl.core.series import Array
+from enrima_ctl.physics.maths import Value
 
 if TYPE_CHECKING:
-    from enrima_ctl.equipment.unit import Unit
     from enrima_ctl.model.program import Numbers, Program
 
-# The relaxation looks back this many steps for a start. The rounding keeps any run time.
-_MOST_LAGS = 8
 # Keeps room inside a constraint whose variables are all fixed.
 _MARGIN = 1e-6
-_SLACK_H = 0.02
+# A step may begin a little early or late, which must not cost a whole step more.
+_SLACK_S = 72.0
+
+
+def switched(state: State, now: float, is_on: bool) -> State:
+    """What a switch remembers once an order is issued: since when it has been on, or off."""
+    if is_on:
+        return {"on_since": min(state.get("on_since", now), now)}
+    if "on_since" in state or "off_since" in state:
+        return {"off_since": min(state.get("off_since", now), now)}
+    return {}
+
+
+class PowerRange(NamedTuple):
+    """Variables whose sum is 0 while a switch is off, and within a range while it is on."""
+
+    blocks: Sequence[Block]
+    least: Value
+    most: Value
+    margin: Block
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether both ends are plain numbers."""
+        return all(isinstance(end, int | float) for end in (self.least, self.most))
 
 
 class Switch:
-    """Ties a unit's output to its state."""
+    """A state ``on`` for each step. Costs and constraints may use it, if they are linear in it."""
 
-    def __init__(self, program: Program, name: str, spec: Unit, output: Block):
-        self._spec, self._output, load = spec, output, output.symbol / spec.capacity_kw
-        program.switches.append(self)
-        program.forced.update(spec.carriers()[1])
-        self._name, self._run_h = name, spec.min_run_minutes / 60
+    def __init__(
+        self,
+        program: Program,
+        name: str,
+        min_on_minutes: float = 0.0,
+        min_off_minutes: float = 0.0,
+        start_cost_eur: float = 0.0,
+    ):
+        self._program, self._name = program, name
+        self.min_on_s = min_on_minutes * 60 - _SLACK_S
+        self.min_off_s = min_off_minutes * 60 - _SLACK_S
+        self.start_cost_eur = start_cost_eur / program.site.money.per_eur
+        """In euros, as penalties are. It may be changed from one solve to the next."""
         self.on = program.variable(1.0)
-        on = self.on.symbol
-        program.require_positive(f"{name}.most", on - load + _MARGIN)
-        program.require_positive(f"{name}.least", load - spec.min_load * on + _MARGIN)
-        lags = math.ceil(spec.min_run_minutes / program.site.control.step_minutes) - 1
-        self._lags = [program.parameter() for _ in range(min(lags, _MOST_LAGS))]
-        if not self._lags:
-            return
-        self._starts, self._was_on = program.variable(1.0), program.parameter(1)
-        earlier = running = self._starts.symbol
-        rise = on - program.before(self._was_on.symbol, on)
-        program.require_positive(f"{name}.start", earlier - rise + _MARGIN)
-        for still_runs in self._lags:
-            earlier = program.before(0.0, earlier)
-            running = running + still_runs.symbol * earlier
-        program.require_positive(f"{name}.run", on - running + _MARGIN)
+        self.ranges: list[PowerRange] = []
+        program.switches.append(self)
 
-    def _on_for_h(self, numbers: Numbers) -> float | None:
-        """How long the unit has been on as the plan starts, if it is."""
-        since = numbers.start.of(self._name).get("on_since")
-        return None if since is None else max(float(numbers.outlook.edges[0]) - since, 0) / HOUR_S
+    def limit(self, blocks: Sequence[Block], least: Value, most: Value) -> None:
+        """Make a sum of variables semi-continuous: 0 while off, and in a range while on."""
+        program, on, key = self._program, self.on.symbol, f"{self._name}.{self.on.at.start}"
+        key += f".{len(self.ranges)}"
+        total, size = sum(block.symbol for block in blocks), 4 * max(b.size for b in blocks)
+        margin = program.parameter()
+        program.require_positive(f"{key}.most", (most * on - total) / size + margin.symbol)
+        program.require_positive(f"{key}.least", (total - least * on) / size + margin.symbol)
+        self.ranges.append(PowerRange(blocks, least, most, margin))
 
-    def load(self, numbers: Numbers) -> None:
-        """A unit that is on stays so in the steps that begin within its run time."""
-        began_h = np.cumsum(numbers.hours) - numbers.hours
-        on_for_h = self._on_for_h(numbers)
-        left_h = 0.0 if on_for_h is None else self._run_h - on_for_h
-        numbers.bound(self.on, began_h < left_h - _SLACK_H, 1.0)
-        for lag, still_runs in enumerate(self._lags, 1):
-            numbers.set(still_runs, began_h - np.roll(began_h, lag) < self._run_h - _SLACK_H)
-        if self._lags:
-            numbers.set(self._was_on, on_for_h is not None)
+    def was_on(self, numbers: Numbers) -> bool:
+        """Whether it is on as the plan begins."""
+        return "on_since" in numbers.start.of(self._name)
 
-    def pattern(self, numbers: Numbers, shares: Array, threshold: float) -> Array:
-        """Round to steps of 1 and 0: on once the time owed is over a threshold's part of a step."""
-        on_for_h = self._on_for_h(numbers)
-        owed_h, pattern = 0.0, []
-        for share, hours in zip(shares.tolist(), numbers.hours.tolist(), strict=True):
-            owed_h += share * hours
-            must_run = on_for_h is not None and on_for_h < self._run_h - _SLACK_H
-            on = must_run or share > 0.98 or (share > 0.02 and owed_h > threshold * hours)
-            on_for_h = (on_for_h or 0.0) + hours if on else None
-            owed_h -= on * hours
-            pattern.append(float(on))
-        return np.array(pattern)
+    def load(self, numbers: Numbers, allowed: Value = 1.0, required: Value = 0.0) -> None:
+        """Hold it on or off for what is left of its minimum time.
+
+        It is never on where it is not ``allowed``, and otherwise always where it is ``required``.
+        """
+        state, begins = numbers.start.of(self._name), numbers.outlook.edges[:-1]
+        must_run, must_rest = (
+            begins < min(state.get(key, -math.inf), begins[0]) + least_s
+            for key, least_s in (("on_since", self.min_on_s), ("off_since", self.min_off_s))
+        )
+        is_allowed = np.broadcast_to(np.greater(allowed, 0), begins.shape)
+        lower = is_allowed & (
+            np.greater(required, 0) | np.logical_and.accumulate(must_run & is_allowed)
+        )
+        upper = lower | (is_allowed & ~must_rest)
+        numbers.bound(self.on, lower, upper)
+        for each in self.ranges:
+            numbers.set(each.margin, _MARGIN)
 
     def commit(self, numbers: Numbers, pattern: Array) -> None:
-        """Hold the unit to a pattern."""
-        numbers.bound(self.on, pattern, pattern)
-        most_kw = self._spec.capacity_kw * pattern
-        numbers.bound(self._output, self._spec.min_load * most_kw, most_kw)
-        if self._lags:
-            rises = np.diff(pattern, prepend=self._on_for_h(numbers) is not None).clip(0.0)
-            numbers.bound(self._starts, rises, rises)
+        """Hold the first steps to a pattern of 0 and 1."""
+        for side in (numbers.lower, numbers.upper):
+            side[self.on.at][: len(pattern)] = pattern
+        self.tighten(numbers)
+
+    def tighten(self, numbers: Numbers) -> None:
+        """Where the state is settled, let bounds stand in for constraints that leave no room."""
+        is_off, is_on = numbers.upper[self.on.at] == 0, numbers.lower[self.on.at] == 1
+        for each in self.ranges:
+            margins = numbers.parameters[each.margin.at]
+            for block in each.blocks:
+                numbers.lower[block.at][is_off] = numbers.upper[block.at][is_off] = 0.0
+            margins[is_off] = 1.0
+            if len(each.blocks) == 1 and each.is_constant:
+                lower, upper = (side[each.blocks[0].at] for side in (numbers.lower, numbers.upper))
+                upper[is_on] = np.minimum(upper[is_on], each.most)
+                lower[is_on] = lower[is_on].clip(each.least, upper[is_on])
+                margins[is_on] = 1.0
+
+    def starts(self, numbers: Numbers, on: Array) -> Array:
+        """The starts in each step of a schedule."""
+        return np.diff(on, prepend=float(self.was_on(numbers))).clip(0.0)

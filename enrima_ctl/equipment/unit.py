@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.checks import TOLERANCE_KW, Checks
 from enrima_ctl.core.component import Component, Start, State
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.orders import Setpoints
+from enrima_ctl.core.series import Array
 from enrima_ctl.core.table import (
     Efficiency,
     Fraction,
@@ -22,11 +24,16 @@ from enrima_ctl.core.table import (
 )
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import Equipment
-from enrima_ctl.equipment.switch import Switch
+from enrima_ctl.equipment.switch import Switch, switched
 from enrima_ctl.physics.maths import Value, positive_part
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
+
+# Where a start has no stated cost, the controller weighs it as this long at full load.
+_START_H = 0.2
+# A single plan only prefers fewer starts among schedules that cost the same.
+_TIE_BREAK_EUR = 2e-4
 
 
 class Unit(Equipment):
@@ -44,13 +51,18 @@ class Unit(Equipment):
     """The unit is off, or above this share of its capacity."""
     min_run_minutes: Annotated[float, Field(ge=0, le=1440)] = 0.0
     """Once started, it runs this long. Needs `min_load`."""
+    min_off_minutes: Annotated[float, Field(ge=0, le=1440)] = 0.0
+    """Once stopped, it rests this long. Needs `min_load`."""
+    start_cost_eur: NonNegative | None = None
+    """Wear and lost energy per start. Needs `min_load`."""
     part_load: tuple[tuple[Efficiency, Annotated[float, Field(ge=0.1, le=2)]], ...] = ()
     """Pairs of load and efficiency, each relative to full load: `[[0.3, 0.85], [0.6, 0.96]]`."""
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:
-        if self.min_run_minutes and not self.min_load:
-            raise ValueError("min_run_minutes has no effect without min_load; add that too")
+        for key in ("min_run_minutes", "min_off_minutes", "start_cost_eur"):
+            if getattr(self, key) and not self.min_load:
+                raise ValueError(f"{key} has no effect without min_load; add that too")
         loads = [load for load, _ in self.part_load]
         if loads != sorted(set(loads)):
             raise ValueError("the loads of part_load must rise; sort the pairs")
@@ -65,6 +77,11 @@ class Unit(Equipment):
     def lowest_efficiency(self) -> float:
         """The least main output per kWh drawn at full load."""
         return 1.0
+
+    @property
+    def rated_input_kw(self) -> float:
+        """What it draws at full load, on a cool day and for lukewarm water."""
+        return self.capacity_kw / float(self.efficiency_at(2.0, 40.0))
 
     def efficiency_at(self, outdoor_c: Value, circuit_c: Value) -> Value:
         """Main output per kWh drawn, at full load."""
@@ -86,9 +103,11 @@ class Unit(Equipment):
         return UnitModel(program, name, self)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
-        power_kw = plan[f"equipment.{name}.power_kw"]
-        least_kw = self.min_load * self.capacity_kw * (power_kw > TOLERANCE_KW)
-        checks.within(f"the power of {name}", power_kw, least_kw, self.capacity_kw)
+        power_kw = plan[signals.POWER.of(name)]
+        on = plan.columns.get(signals.RUNNING.of(name), 1.0 * (power_kw > TOLERANCE_KW)).copy()
+        on[0] = round(on[0])  # Only steps far ahead may be run in part.
+        most_kw = self.capacity_kw * on
+        checks.within(f"the power of {name}", power_kw, self.min_load * most_kw, most_kw)
 
     def marginal_eur_kwh(self, eur_kwh: Mapping[str, float], row: Row) -> float | None:
         if self.byproduct_shares:
@@ -97,9 +116,8 @@ class Unit(Equipment):
         return eur_kwh[self.input] / float(efficiency) + self.running_cost_eur_kwh
 
     def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
-        if self.min_load and setpoints.equipment_kw.get(name, 0.0) > 0:
-            return {"on_since": min(state.get("on_since", now), now)}
-        return {}
+        is_on = setpoints.equipment_kw.get(name, 0.0) > 0
+        return switched(state, now, is_on) if self.min_load else {}
 
 
 def _relative_input(spec: Unit, load: Value, on: Value) -> Value:
@@ -122,11 +140,17 @@ class UnitModel(Component):
     """A unit's output, and what it draws and makes besides."""
 
     def __init__(self, program: Program, name: str, spec: Unit):
-        self._spec = spec
+        self._name, self._spec, self._program = name, spec, program
         self._output = program.variable(min(spec.capacity_kw / 4, 25.0))
         output_kw = self._output.symbol
         load = output_kw / spec.capacity_kw
-        self._switch = Switch(program, name, spec, self._output) if spec.min_load else None
+        self._switch = None
+        if spec.min_load:
+            times = (spec.min_run_minutes, spec.min_off_minutes)
+            self._switch = Switch(program, name, *times, spec.start_cost_eur or 0.0)
+            self._switch.limit([self._output], spec.min_load * spec.capacity_kw, spec.capacity_kw)
+            program.forced.update(spec.carriers()[1])
+            program.outputs[signals.RUNNING.of(name)] = self._switch.on.symbol
         on = self._switch.on.symbol if self._switch else 1.0
         input_kw = spec.capacity_kw * _relative_input(spec, load, on)
         input_kw /= spec.efficiency_in(program)
@@ -148,3 +172,21 @@ class UnitModel(Component):
         if self._switch:
             self._switch.load(numbers)
             numbers.most_forced_kw[self._spec.input] += self._most_input_kw
+            if self._spec.start_cost_eur is None:
+                self._switch.start_cost_eur = self._usual_start_eur(numbers)
+
+    def _usual_start_eur(self, numbers: Numbers) -> float:
+        spec, program = self._spec, self._program
+        if not program.in_closed_loop:
+            return _TIE_BREAK_EUR
+        prices = numbers.outlook.columns.get(signals.PRICE.of(spec.input))
+        eur_kwh = numbers.parameters[program.dearest_eur_kwh.at].item()
+        if prices is not None:
+            eur_kwh = float(np.abs(prices).mean()) / program.site.money.per_eur
+        return _START_H * spec.rated_input_kw * eur_kwh
+
+    def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
+        if self._switch:
+            starts = self._switch.starts(numbers, columns[signals.RUNNING.of(self._name)])
+            columns[signals.STARTS.of(self._name)] = starts
+            columns[signals.COST.name] += (self._spec.start_cost_eur or 0.0) * starts

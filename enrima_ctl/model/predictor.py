@@ -1,8 +1,8 @@
-"""Newton steps that carry the last solution to the next one, before IPOPT starts.
+"""Interior-point steps that carry the last solution to the next one, before IPOPT starts.
 
-In a small program, an iteration of IPOPT is nearly all overhead. These are the same primal-dual
-steps at a fixed barrier, with no safeguards, at a fraction of the cost. IPOPT then checks the
-result, and goes on from it if need be. So a bad prediction costs time, and nothing else.
+An iteration of IPOPT on these programs is nearly all overhead. These are primal-dual steps with
+Mehrotra's corrector and no safeguards, at a tenth of the cost. IPOPT then checks the result, and
+goes on from it if need be. So a bad prediction costs time, and nothing else.
 """
 
 import casadi as ca
@@ -13,68 +13,19 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.model.in_place import InPlace
 
 # The variables, and the duals of their bounds and of the constraints.
-Start = tuple[Array, Array, Array]
+Iterate = tuple[Array, Array, Array]
 
-_MOST_STEPS = 60
-_PUSH = 2e-3  # How far inside its bounds the first point is put.
-_TO_BOUNDARY = 0.999
+_MOST_STEPS = 50
+_PUSH = 1e-2  # How far inside its bounds the first point is put.
+_TO_BOUNDARY = 0.995
 # Lets the factorisation do without pivoting. Its square must stay well above the rounding error.
 _REGULARITY = 1e-7
 _FIXED = 1e20
 
 
-def _longest_step(values: ca.SX, changes: ca.SX) -> ca.SX:
+def _longest_step(values: Array, changes: Array) -> float:
     """The share of a change, up to all of it, that keeps positive values so."""
-    return 1 / ca.fmax(ca.mmax(-changes / values) / _TO_BOUNDARY, 1)
-
-
-def _newton_step(
-    nlp: dict[str, ca.SX], is_inequality: NDArray[np.bool_], barrier: float
-) -> ca.Function:
-    """From a point, and the parameters and kinds of bound, to the next point and its error.
-
-    A point is the variables, the duals of their lower and upper bounds, the constraints' duals,
-    and the gaps to the bounds and in the inequalities.
-    """
-    x, g, rows = nlp["x"], nlp["g"], np.flatnonzero(is_inequality).tolist()
-    above, below, lower_dual, upper_dual, free, has_lower, has_upper = (
-        ca.SX.sym("each", x.numel()) for _ in range(7)
-    )
-    dual, slack = ca.SX.sym("dual", g.numel()), ca.SX.sym("slack", len(rows))
-    point = ca.vertcat(x, lower_dual, upper_dual, dual, above, below, slack)
-    given = ca.vertcat(nlp["p"], free, has_lower, has_upper)
-
-    hessian, gradient = ca.hessian(nlp["f"] + ca.dot(dual, g), x)
-    weights = has_lower * lower_dual / above + has_upper * upper_dual / below
-    hessian += ca.diag(weights + _FIXED * (1 - free) + _REGULARITY)
-    gradient = free * (gradient - barrier * (has_lower / above - has_upper / below))
-    softness, residual, push = ca.SX.ones(g.numel()) * _REGULARITY, ca.SX(g), -dual[rows]
-    softness[rows] += slack / push
-    residual[rows] -= barrier / push
-    jacobian = ca.jacobian(g, x)
-    matrix = ca.blockcat(hessian, jacobian.T, jacobian, -ca.diag(softness))
-    system = ca.Function("system", [point, given], [matrix, -ca.vertcat(gradient, residual)])
-
-    move = ca.SX.sym("move", matrix.size1())
-    x_move, dual_move = free * move[: x.numel()], move[x.numel() :]
-    slack_move = (barrier + slack * dual_move[rows]) / push - slack
-    lower_move = has_lower * ((barrier - lower_dual * x_move) / above - lower_dual)
-    upper_move = has_upper * ((barrier + upper_dual * x_move) / below - upper_dual)
-    gaps = ca.vertcat(above, below, slack)
-    gap_moves = ca.vertcat(has_lower * x_move, -has_upper * x_move, slack_move)
-    push_moves = ca.vertcat(lower_move, upper_move, -dual_move[rows])
-    primal = _longest_step(gaps, gap_moves)
-    duals = _longest_step(ca.vertcat(lower_dual, upper_dual, push), push_moves)
-    moves = ca.vertcat(
-        primal * x_move, duals * ca.vertcat(lower_move, upper_move, dual_move), primal * gap_moves
-    )
-    # After a whole step, what is left is of the second order.
-    left = 2 - primal - duals + ca.norm_inf(gap_moves * push_moves)
-    update = ca.Function("update", [point, given, move], [point + moves, left])
-
-    at, numbers = ca.MX.sym("point", point.numel()), ca.MX.sym("given", given.numel())
-    solved = ca.solve(*system(at, numbers), "ldl")
-    return ca.Function("newton_step", [at, numbers], update(at, numbers, solved))
+    return 1 / max(-float((changes / values).min()) / _TO_BOUNDARY, 1.0)
 
 
 class Predictor:
@@ -82,34 +33,94 @@ class Predictor:
 
     def __init__(self, nlp: dict[str, ca.SX], is_inequality: NDArray[np.bool_], barrier: float):
         self._barrier, self._rows = barrier, np.flatnonzero(is_inequality)
-        self._step = InPlace(_newton_step(nlp, is_inequality, barrier))
-
-    def __call__(self, start: Start, parameters: Array, lower: Array, upper: Array) -> Start | None:
-        """A better start, if the steps settle."""
-        (x, bound_duals, duals), count = start, len(lower)
-        inside = np.minimum(_PUSH, (upper - lower) / 4)
-        pushes = np.maximum(-duals[self._rows], self._barrier)
-        duals = duals.copy()
-        duals[self._rows] = -np.maximum(pushes, _PUSH)
-        x, free = np.minimum(np.maximum(x, lower + inside), upper - inside), lower < upper
-        has_lower, has_upper = free & (lower > -np.inf), free & (upper < np.inf)
-        parts = (
-            x,
-            np.maximum(-bound_duals, _PUSH),
-            np.maximum(bound_duals, _PUSH),
-            duals,
-            np.where(has_lower, x - lower, 1.0),
-            np.where(has_upper, upper - x, 1.0),
-            np.maximum(self._barrier / pushes, _PUSH),
+        x, g = nlp["x"], nlp["g"]
+        duals = ca.SX.sym("dual", g.numel())
+        hessian, gradient = ca.hessian(nlp["f"] + ca.dot(duals, g), x)
+        jacobian = ca.jacobian(g, x)
+        matrix = ca.blockcat(
+            hessian + _REGULARITY * ca.SX.eye(x.numel()),
+            jacobian.T,
+            jacobian,
+            -_REGULARITY * ca.SX.eye(g.numel()),
         )
-        given = np.concatenate((parameters, free, has_lower, has_upper), dtype=np.float64)
-        point, left = self._step(np.concatenate(parts), given)
+        system = [matrix, ca.densify(-ca.vertcat(gradient, g))]
+        self._system = InPlace(ca.Function("system", [ca.vertcat(x, duals), nlp["p"]], system))
+        left, right = ca.MX.sym("left", matrix.sparsity()), ca.MX.sym("right", matrix.size1())
+        self._solve = InPlace(ca.Function("solve", [left, right], [ca.solve(left, right, "ldl")]))
+        self._diagonal = np.flatnonzero(np.equal(*matrix.sparsity().get_triplet()))
+
+    def __call__(
+        self, start: Iterate, parameters: Array, lower: Array, upper: Array
+    ) -> Iterate | None:
+        """A point that solves the program at the barrier, if the steps settle."""
+        with np.errstate(all="ignore"):
+            return self._iterate(start, parameters, lower, upper)
+
+    def _iterate(
+        self, start: Iterate, parameters: Array, lower: Array, upper: Array
+    ) -> Iterate | None:
+        (x, bound_duals, duals), count, free = start, len(lower), lower < upper
+        # Each bound and inequality has a gap and a multiplier, whose product goes to the barrier.
+        below, above = (np.flatnonzero(free & np.isfinite(side)) for side in (lower, upper))
+        bounded, rows = np.concatenate((below, above)), count + self._rows
+        signs, bounds = np.repeat([1.0, -1.0], (len(below), len(above))), len(bounded)
+        inside = np.minimum(_PUSH, (upper - lower) / 4)
+        point, constants = self._system.arguments
+        point[:count], point[count:] = x.clip(lower + inside, upper - inside), duals
+        constants[:] = parameters
+        pushes = np.maximum(np.concatenate((-signs * bound_duals[bounded], -point[rows])), _PUSH)
+        point[rows] = -pushes[bounds:]
+        matrix, residual = self._system()
+        gaps = np.concatenate(
+            (
+                signs * (point[bounded] - np.concatenate((lower[below], upper[above]))),
+                np.maximum(-residual[rows], _PUSH),
+            )
+        )
+        size, fixed = len(point), np.flatnonzero(~free)
+        left, right = self._solve.arguments
+
+        def direction(targets: Array) -> tuple[Array, Array, Array]:
+            """The Newton step that takes each product of gap and multiplier to its target."""
+            right[:] = residual + np.bincount(bounded, signs * (targets / gaps)[:bounds], size)
+            right[rows] += targets[bounds:] / pushes[bounds:]
+            (move,) = self._solve()
+            move[fixed] = 0.0
+            gap_moves, push_moves = np.empty((2, len(gaps)))
+            gap_moves[:bounds], push_moves[bounds:] = signs * move[bounded], -move[rows]
+            rest = targets - gaps * pushes
+            push_moves[:bounds] = (rest - pushes * gap_moves)[:bounds] / gaps[:bounds]
+            gap_moves[bounds:] = (rest - gaps * push_moves)[bounds:] / pushes[bounds:]
+            return move, gap_moves, push_moves
+
         for _ in range(_MOST_STEPS):
-            if not left[0] > 3 * self._barrier:
+            diagonal = np.bincount(bounded, (pushes / gaps)[:bounds], size)
+            diagonal[fixed], diagonal[rows] = _FIXED, -(gaps / pushes)[bounds:]
+            left[:] = matrix
+            left[self._diagonal] += diagonal
+            mean = float(gaps @ pushes) / len(gaps)
+            targets = np.full(len(gaps), self._barrier)
+            if mean > 1.5 * self._barrier:
+                _, gap_moves, push_moves = direction(targets)
+                primal, dual = _longest_step(gaps, gap_moves), _longest_step(pushes, push_moves)
+                reached = float((gaps + primal * gap_moves) @ (pushes + dual * push_moves))
+                targets[:] = max(mean * min(reached / len(gaps) / mean, 1.0) ** 3, self._barrier)
+                targets -= gap_moves * push_moves
+            move, gap_moves, push_moves = direction(targets)
+            primal, dual = _longest_step(gaps, gap_moves), _longest_step(pushes, push_moves)
+            point[:count] += primal * move[:count]
+            point[count:] += dual * move[count:]
+            gaps += primal * gap_moves
+            pushes += dual * push_moves
+            self._system()
+            worst = float((gaps * pushes).max())
+            if not np.isfinite(worst):
                 break
-            self._step(point)
-        if not (left[0] <= 3 * self._barrier and np.isfinite(point).all()):
-            return None
-        x, lower_duals, upper_duals = point[: 3 * count].reshape(3, -1)
-        bound_duals = upper_duals * has_upper - lower_duals * has_lower
-        return x, bound_duals, point[3 * count : 3 * count + len(duals)]
+            if worst < 5 * self._barrier:
+                bound_duals = -np.bincount(bounded, signs * pushes[:bounds], count)
+                errors = residual.copy()
+                errors[:count] = (errors[:count] - bound_duals) * free
+                errors[rows] += gaps[bounds:]
+                if np.abs(errors).max() < 5 * self._barrier:
+                    return point[:count].copy(), bound_duals, point[count:].copy()
+        return None

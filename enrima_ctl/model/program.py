@@ -1,6 +1,8 @@
 """What components write their variables, equations and flows into."""
 
+import copy
 from collections import defaultdict
+from typing import Self
 
 import casadi as ca
 import numpy as np
@@ -17,8 +19,10 @@ from enrima_ctl.site.schema import Strategy
 class Program:
     """The NLP of one site, under construction. Every expression has a row per step."""
 
-    def __init__(self, site: Site, steps: int):
+    def __init__(self, site: Site, steps: int, in_closed_loop: bool):
         self.site, self.steps = site, steps
+        self.in_closed_loop = in_closed_loop
+        """Whether only the first step of each plan is carried out, before the next plan."""
         self.variables: list[tuple[ca.SX, Block]] = []
         self.parameters: list[Block] = []
         self.inputs: dict[str, Block] = {}
@@ -130,6 +134,13 @@ class Numbers:
         prices = (outlook.columns.get(f"carrier.{c}.price_eur_kwh") for c in program.site.carriers)
         dearest = max((price.max() for price in prices if price is not None), default=0.0)
         self.set(program.dearest_eur_kwh, max(0.05, dearest / program.site.money.per_eur))
+
+    def copy(self) -> Self:
+        """The same numbers, with bounds and parameters that can be changed apart from these."""
+        other = copy.copy(self)
+        other.lower, other.upper = self.lower.copy(), self.upper.copy()
+        other.parameters = self.parameters.copy()
+        return other
 
     def set(self, parameter: Block, value: Value) -> None:
         """Give a parameter its value."""

@@ -7,12 +7,18 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.model.in_place import InPlace
-from enrima_ctl.model.predictor import Predictor
+from enrima_ctl.model.predictor import Iterate, Predictor
 from enrima_ctl.model.program import Numbers, Program
 
+# A variable under this share of its typical size is the interior-point method's way of saying 0.
+NEGLIGIBLE = 5e-3
+# Where a prediction ends, and IPOPT takes it over as it is.
+_BARRIER = 1e-6
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _COMMON: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
@@ -25,6 +31,8 @@ _COMMON: dict[str, Any] = {
 WARM: dict[str, Any] = _COMMON | {
     "tol": 1e-4,
     "max_iter": 80,
+    "mu_init": _BARRIER,
+    **{f"warm_start_{name}": 1e-9 for name in _PUSHES},
     "warm_start_init_point": "yes",
     "alpha_for_y": "bound-mult",
     "accept_every_trial_step": "yes",
@@ -36,9 +44,6 @@ WARM: dict[str, Any] = _COMMON | {
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 50,
 }
-_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-# Past this many variables, IPOPT's own iterations are as fast as the predictor's, and fewer.
-_MOST_PREDICTED = 3000
 # From nothing, with IPOPT's own safeguards. This is the safety net under a warm start.
 COLD: dict[str, Any] = _COMMON | {"tol": 1e-7, "max_iter": 1000, "mumps_mem_percent": 200}
 
@@ -56,16 +61,29 @@ class Solution:
     constraint_duals: Array
     objective: float
     iterations: int = 0
+    is_final: bool = True
+    """Whether IPOPT has solved it, and not only the predictor."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """A program as a linear one in the scaled variables, with its matrix stored by column."""
+
+    costs: Array
+    offset: float
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    column_starts: NDArray[np.int32]
+    rows: NDArray[np.int32]
+    values: Array
 
 
 class Solver:
-    """Built once for a program, and called with new numbers.
+    """Built once for a program, and called with new numbers."""
 
-    A solution that ``is_rounded`` afterwards is made ten times as exact, since near ties decide.
-    """
-
-    def __init__(self, program: Program, objective: ca.SX, is_rounded: bool):
-        self._tolerance = WARM["tol"] / (10 if is_rounded else 1)
+    def __init__(self, program: Program, objective: ca.SX):
         self._limit_s = program.site.control.solve_limit_s
         self._steps = program.steps
         blocks = [block for _, block in program.variables]
@@ -87,22 +105,42 @@ class Solver:
         self._names = list(program.outputs)
 
     @cached_property
-    def _predictor(self) -> Predictor | None:
-        if len(self._sizes) > _MOST_PREDICTED:
-            return None
-        return Predictor(self._nlp, self._upper > 0, self._tolerance / 10)
+    def _predictor(self) -> Predictor:
+        return Predictor(self._nlp, self._upper > 0, _BARRIER)
 
-    def _warm_options(self) -> dict[str, Any]:
-        """A predicted start is taken as it is. Any other is moved off its bounds."""
-        push, barrier = (1e-9, self._tolerance / 10) if self._predictor else (1e-2, 1e-4)
-        pushes = {f"warm_start_{name}": push for name in _PUSHES}
-        return WARM | pushes | {"mu_init": barrier, "tol": min(self._tolerance, WARM["tol"])}
+    @cached_property
+    def _objective(self) -> InPlace:
+        nlp = self._nlp
+        return InPlace(ca.Function("objective", [nlp["x"], nlp["p"]], [nlp["f"]]))
+
+    @cached_property
+    def _tangent(self) -> tuple[InPlace, NDArray[np.int32], NDArray[np.int32]]:
+        x, p, f, g = (self._nlp[key] for key in "xpfg")
+        jacobian, gradient = ca.jacobian(g, x), ca.gradient(f, x)
+        results = [jacobian, ca.densify(jacobian @ x - g), ca.densify(gradient), f]
+        starts, rows = (np.array(part, np.int32) for part in jacobian.sparsity().get_ccs())
+        return InPlace(ca.Function("tangent", [x, p], results)), starts, rows
+
+    @cached_property
+    def is_nonlinear(self) -> NDArray[np.bool_]:
+        """For each variable, whether the program is more than linear in it."""
+        whole = ca.vertcat(self._nlp["f"], self._nlp["g"])
+        return np.array(ca.which_depends(whole, self._nlp["x"], 2, False))
+
+    def linearised(self, numbers: Numbers, around: Solution) -> Linearisation:
+        """The linear program that touches this one at a solution."""
+        (tangent, starts, rows), x = self._tangent, around.x / self._sizes
+        values, sides, costs, objective = (part.copy() for part in tangent(x, numbers.parameters))
+        bounds = (numbers.lower / self._sizes, numbers.upper / self._sizes)
+        offset = float(objective[0] - costs @ x)
+        return Linearisation(
+            costs, offset, *bounds, sides, sides + self._upper, starts, rows, values
+        )
 
     def _ipopt(self, warm: bool) -> InPlace:
         if warm not in self._solvers:
             options: dict[str, Any] = {
-                "ipopt": (self._warm_options() if warm else COLD)
-                | {"max_wall_time": self._limit_s},
+                "ipopt": (WARM if warm else COLD) | {"max_wall_time": self._limit_s},
                 "print_time": False,
                 "show_eval_warnings": False,
                 "calc_lam_p": False,
@@ -121,32 +159,48 @@ class Solver:
         duals = solution.constraint_duals.reshape(-1, self._steps)[:, source_steps].ravel()
         return Solution(solution.x[order], solution.bound_duals[order], duals, solution.objective)
 
-    def solve(self, numbers: Numbers, near: Solution | None, deadline: float) -> Solution:
-        """Solve from a nearby solution, and from the numbers' own guess if that fails."""
+    def solve(
+        self, numbers: Numbers, near: Solution | None, deadline: float, is_final: bool = True
+    ) -> Solution:
+        """Solve from a nearby solution, and from the numbers' own guess if that fails.
+
+        Unless the result ``is_final``, a prediction is returned without IPOPT's verdict on it.
+        """
         if not np.isfinite(numbers.parameters).all():
             raise SolveError("an input to the plan is not a number")
-        status = "time limit"
-        for start in (near, None) if near else (None,):
-            if time.perf_counter() > deadline:
-                break
+        _require_time(deadline)
+        predicted = self._predicted(numbers, near) if near else None
+        if predicted and not is_final:
+            return predicted
+        return self.finished(numbers, predicted, deadline)
+
+    def finished(self, numbers: Numbers, predicted: Solution | None, deadline: float) -> Solution:
+        """IPOPT's solution from a prediction, or else from nothing."""
+        for start in (predicted, None) if predicted else (None,):
+            _require_time(deadline)
             solution, status = self._attempt(numbers, start)
             if solution:
                 return solution
         raise SolveError(f"the solver stopped: {status.replace('_', ' ').lower()}")
 
-    def _attempt(self, numbers: Numbers, near: Solution | None) -> tuple[Solution | None, str]:
-        count, rows = len(self._sizes), len(self._upper)
+    def _scaled(self, numbers: Numbers, near: Solution | None) -> tuple[Iterate, Array, Array]:
         lower, upper = numbers.lower / self._sizes, numbers.upper / self._sizes
-        first = (near.x if near else numbers.guess) / self._sizes
-        start = (first.clip(lower, upper), np.zeros(count), np.zeros(rows))
+        x = ((near.x if near else numbers.guess) / self._sizes).clip(lower, upper)
         if near:
-            start = (start[0], near.bound_duals, near.constraint_duals)
-        if near and self._predictor:
-            predicted = self._predictor(start, numbers.parameters, lower, upper)
-            if predicted is None:
-                return None, "no prediction"
-            start = predicted
-        limits = (lower, upper, np.zeros(rows), self._upper)
+            return (x, near.bound_duals, near.constraint_duals), lower, upper
+        return (x, np.zeros(len(x)), np.zeros(len(self._upper))), lower, upper
+
+    def _predicted(self, numbers: Numbers, near: Solution) -> Solution | None:
+        start, lower, upper = self._scaled(numbers, near)
+        point = self._predictor(start, numbers.parameters, lower, upper)
+        if point is None:
+            return None
+        (objective,) = self._objective(point[0], numbers.parameters)
+        return Solution(point[0] * self._sizes, *point[1:], float(objective[0]), is_final=False)
+
+    def _attempt(self, numbers: Numbers, near: Solution | None) -> tuple[Solution | None, str]:
+        start, lower, upper = self._scaled(numbers, near)
+        limits = (lower, upper, np.zeros(len(self._upper)), self._upper)
         ipopt = self._ipopt(near is not None)
         x, objective, values, bound_duals, constraint_duals, _ = ipopt(
             start[0], numbers.parameters, *limits, *start[1:]
@@ -164,3 +218,8 @@ class Solver:
         """The program's outputs at a solution."""
         (table,) = self._outputs(solution.x / self._sizes, numbers.parameters)
         return dict(zip(self._names, table.reshape(-1, self._steps).copy(), strict=True))
+
+
+def _require_time(deadline: float) -> None:
+    if time.perf_counter() > deadline:
+        raise SolveError("the solver stopped: time limit")

@@ -40,29 +40,26 @@ def cold():
 
 
 def test_a_predicted_start_gives_the_plan_of_a_cold_one_with_little_left_to_do(cold, monkeypatch):
-    iterations, solve = [], solver.Solver.solve
+    iterations, finished = [], solver.Solver.finished
 
     def counting(*arguments):
-        solution = solve(*arguments)
+        solution = finished(*arguments)
         iterations.append(solution.iterations)
         return solution
 
-    monkeypatch.setattr(solver.Solver, "solve", counting)
+    monkeypatch.setattr(solver.Solver, "finished", counting)
     assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
     assert np.median(iterations) <= 1 < iterations[0]
 
 
-def test_so_does_the_plain_warm_start_of_a_large_program(cold, monkeypatch):
-    monkeypatch.setattr(solver, "_MOST_PREDICTED", 0)
-    assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
+@pytest.mark.parametrize("factor", [0.0, 1e3, np.nan])
+def test_a_bad_warm_start_changes_no_plan(cold, monkeypatch, factor):
+    predict = Predictor.__call__
 
+    def spoilt(self, start, *others):
+        return predict(self, tuple(part * factor for part in start), *others)
 
-@pytest.mark.parametrize("factor", [None, 0.0, 1e3, np.nan])
-def test_a_bad_prediction_changes_no_plan(cold, monkeypatch, factor):
-    def predict(self, start, *_):
-        return None if factor is None else tuple(part * factor for part in start)
-
-    monkeypatch.setattr(Predictor, "__call__", predict)
+    monkeypatch.setattr(Predictor, "__call__", spoilt)
     assert objectives(warm=True) == pytest.approx(cold, rel=1e-3)
 
 

@@ -67,7 +67,7 @@ def published_plan(site: Site, outlook: Trace, strategy: Strategy, first_return_
     That is no smooth function, so a second solve takes what it adds to the bill as a constant.
     """
     key, steps = f"zone.{site.first_zone}.", len(outlook)
-    model = SiteModel(site, steps, _PublishedZone)
+    model = SiteModel(site, steps, _PublishedZone, in_closed_loop=False)
     given = {key + "first_return_c": np.full(steps, first_return_c)}
 
     def solve(held_kw: Array) -> Trace:

@@ -1,0 +1,188 @@
+"""From a relaxed solution to one that real equipment can follow (unit commitment)."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from enrima_ctl.core import signals
+from enrima_ctl.core.component import Block
+from enrima_ctl.core.series import HOUR_S, Array
+from enrima_ctl.model.milp import ScheduleSearch
+from enrima_ctl.model.program import Numbers, Program
+from enrima_ctl.model.solver import NEGLIGIBLE, Solution, SolveError, Solver
+
+# In closed loop, switches are 0 or 1 this far ahead, and a share of each step after that.
+_COMMITTED_S = 12 * HOUR_S
+# A schedule that still fits is kept this long.
+_KEPT_S = 3 * HOUR_S
+# As shares of the bill of the committed steps: how near the best a search must come, and how much
+# more a kept schedule may lose against the relaxed plan than it did when it was new.
+_EXACT_GAP, _QUICK_GAP, _STALE = 1e-3, 1e-2, 3e-2
+_LEAST_BILL_EUR = 0.5
+# Where efficiency varies with output, the linearisation is trusted up to this multiple of it.
+_TRUSTED = 1.25
+_MOST_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Schedule:
+    """The switches' states over some steps."""
+
+    edges: Array
+    patterns: Array
+    tolerated_eur: float
+    """The most that it may cost over the relaxed plan, and still be kept."""
+
+
+class Commitment:
+    """Chooses the switches' schedule, and keeps it from one plan to the next while it fits."""
+
+    def __init__(self, program: Program, solver: Solver):
+        self._program, self._switches, self._solver = program, program.switches, solver
+        self._kept: _Schedule | None = None
+
+    def forget(self) -> None:
+        """Search anew at the next plan."""
+        self._kept = None
+
+    def decide(
+        self, numbers: Numbers, relaxed: Solution, near: Solution | None, deadline: float
+    ) -> Solution:
+        """The best solution in which switches are on or off. ``near`` is the last such one."""
+        if not self._switches:
+            return self._separate(numbers.copy(), relaxed, deadline)
+        if not self._program.in_closed_loop:
+            return self._best(numbers, relaxed, deadline)
+        edges, kept, self._kept = numbers.outlook.edges, self._kept, None
+        if kept and (patterns := self._carried_over(kept, numbers)) is not None:
+            with suppress(SolveError):
+                solution = self._follow(numbers, patterns, near or relaxed, deadline)
+                if solution.objective - relaxed.objective <= kept.tolerated_eur:
+                    self._kept = kept
+                    return self._with_starts(numbers, patterns, solution)
+        steps = max(int(edges[1:].searchsorted(edges[0] + _COMMITTED_S, "right")), 1)
+        bill_eur = self._bill_eur(numbers, relaxed, steps)
+        patterns = self._if_idle(numbers, relaxed, steps)
+        if patterns is None:
+            search = self._search(numbers, relaxed, steps, is_bounded=True)
+            patterns, _ = search.best(
+                self._program.exclusive, _QUICK_GAP * bill_eur, True, deadline
+            )
+        solution = self._follow(numbers, patterns, relaxed, deadline)
+        lost_eur = solution.objective - relaxed.objective
+        self._kept = _Schedule(edges[: steps + 1], patterns, lost_eur + _STALE * bill_eur)
+        return self._with_starts(numbers, patterns, solution)
+
+    def _best(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:
+        """Search the whole horizon, and again around each better solution that the NLP gives."""
+        steps, best = self._program.steps, None
+        gap_eur = _EXACT_GAP * self._bill_eur(numbers, relaxed, steps)
+        is_bounded = bool(self._curved())
+        for _ in range(_MOST_ROUNDS):
+            try:
+                search = self._search(numbers, best or relaxed, steps, is_bounded)
+                patterns, promised_eur = search.best(
+                    self._program.exclusive, gap_eur, False, deadline
+                )
+                found = self._follow(numbers, patterns, relaxed, deadline)
+            except SolveError:
+                if best is None:
+                    raise
+                break
+            found = self._with_starts(numbers, patterns, found)
+            is_better = best is None or found.objective < best.objective - gap_eur
+            best = found if best is None or found.objective < best.objective else best
+            if not is_better or abs(found.objective - promised_eur) < gap_eur:
+                if not is_bounded:
+                    break
+                is_bounded = False
+        assert best is not None
+        return best
+
+    def _curved(self) -> list[tuple[Block, float]]:
+        """The switched variables that the program is not linear in, and their least when on."""
+        return [
+            (block, each.least if each.is_constant else 2 * block.size)
+            for switch in self._switches
+            for each in switch.ranges
+            for block in each.blocks
+            if self._solver.is_nonlinear[block.at].any()
+        ]
+
+    def _search(
+        self, numbers: Numbers, around: Solution, steps: int, is_bounded: bool
+    ) -> ScheduleSearch:
+        """A linearisation overlooks that a heat pump loses COP as it works harder. So bound it."""
+        linear = self._solver.linearised(numbers, around)
+        for block, least in self._curved() if is_bounded else ():
+            trusted = _TRUSTED * np.maximum(around.x[block.at], least) / block.size
+            linear.upper[block.at] = trusted.clip(linear.lower[block.at], linear.upper[block.at])
+        return ScheduleSearch(linear, numbers, self._switches, steps)
+
+    def _bill_eur(self, numbers: Numbers, solution: Solution, steps: int) -> float:
+        costs = self._solver.columns(numbers, solution)[signals.COST.name][:steps]
+        return max(float(np.abs(costs).sum()) / self._program.site.money.per_eur, _LEAST_BILL_EUR)
+
+    def _if_idle(self, numbers: Numbers, relaxed: Solution, steps: int) -> Array | None:
+        """All off, if the relaxed plan has nothing on. That needs no search."""
+        shares = np.array([relaxed.x[switch.on.at][:steps] for switch in self._switches])
+        return np.zeros_like(shares) if shares.max() < NEGLIGIBLE else None
+
+    def _carried_over(self, kept: _Schedule, numbers: Numbers) -> Array | None:
+        """A schedule on the steps of a later plan, unless it is old or no longer allowed."""
+        edges = numbers.outlook.edges
+        steps = int(edges[1:].searchsorted(kept.edges[-1], "right"))
+        if not (steps and 0 <= edges[0] - kept.edges[0] < _KEPT_S - 60):
+            return None
+        middles = (edges[:steps] + edges[1 : steps + 1]) / 2
+        patterns = kept.patterns[:, kept.edges[1:-1].searchsorted(middles)]
+        for switch, pattern in zip(self._switches, patterns, strict=True):
+            lower, upper = (side[switch.on.at][:steps] for side in (numbers.lower, numbers.upper))
+            if (pattern < lower).any() or (pattern > upper).any():
+                return None
+        return patterns
+
+    def _follow(
+        self, numbers: Numbers, patterns: Array, near: Solution, deadline: float
+    ) -> Solution:
+        numbers = numbers.copy()
+        for switch, pattern in zip(self._switches, patterns, strict=True):
+            switch.commit(numbers, pattern)
+        return self._separate(numbers, self._solver.solve(numbers, near, deadline, False), deadline)
+
+    def _with_starts(self, numbers: Numbers, patterns: Array, solution: Solution) -> Solution:
+        starts_eur = sum(
+            switch.start_cost_eur * switch.starts(numbers, pattern).sum()
+            for switch, pattern in zip(self._switches, patterns, strict=True)
+        )
+        return replace(solution, objective=solution.objective + float(starts_eur))
+
+    def _separate(self, numbers: Numbers, solution: Solution, deadline: float) -> Solution:
+        """Where two things run that must not run at once, stop the lesser and solve again."""
+        while True:
+            clashes = [
+                (pair, on)
+                for pair in self._program.exclusive
+                for on in [(_running(solution, pair.first), _running(solution, pair.second))]
+                if (on[0] & on[1]).any()
+            ]
+            if not clashes and solution.is_final:
+                return solution
+            if not clashes:
+                solution = self._solver.finished(numbers, solution, deadline)
+                continue
+            columns = self._solver.columns(numbers, solution)
+            for pair, (first_on, second_on) in clashes:
+                first_wins = first_on & (~second_on | (pair.balance(columns) > 0))
+                for block, loses in (
+                    (pair.second, first_wins),
+                    (pair.first, second_on & ~first_wins),
+                ):
+                    numbers.lower[block.at][loses] = numbers.upper[block.at][loses] = 0.0
+            solution = self._solver.solve(numbers, solution, deadline, is_final=False)
+
+
+def _running(solution: Solution, variable: Block) -> NDArray[np.bool_]:
+    return solution.x[variable.at] > NEGLIGIBLE * variable.size
