@@ -9,29 +9,19 @@ import numpy as np
 
 from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.building.emitters.base import ZoneNeeds, ZoneSupply
+from enrima_ctl.building.thermostat_run import ThermostatRun, holding_kw, next_of, thermostat_run
 from enrima_ctl.building.ventilation import VentilationModel
-from enrima_ctl.core.component import Component, Exclusive, ZoneStart
+from enrima_ctl.core import signals
+from enrima_ctl.core.component import Component, Exclusive
 from enrima_ctl.core.series import Array
-from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms, recurrence
+from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
 
 
-def passive_run(start: ZoneStart, drivers: Drivers, floor_c: Array) -> Array:
-    """Rows of air temperature, mass temperature and heat, if only ever heated to the floor."""
-    base, per_air, per_mass = recurrence(start.model, drivers)
-    air_c, mass_c = start.air_c, start.mass_c
-    rows = []
-    for air_0, mass_0, air_q, mass_q, air_a, mass_a, air_m, mass_m, floor in np.array(
-        [*base, *per_air, *per_mass, floor_c]
-    ).T.tolist():
-        free_c = air_0 + air_a * air_c + air_m * mass_c
-        heat_kw = (floor - free_c) / air_q if free_c < floor else 0.0
-        mass_c = mass_0 + mass_a * air_c + mass_m * mass_c + mass_q * heat_kw
-        air_c = free_c + air_q * heat_kw
-        rows.append((air_c, mass_c, heat_kw))
-    return np.array(rows).T
+# A zone is precooled to no less than this over the lower comfort limit that comes next.
+PRECOOL_MARGIN_K = 0.5
 
 
 class ZoneModel(Component):
@@ -49,7 +39,7 @@ class ZoneModel(Component):
             program.parameter(len(ThermalModel._fields)),
         )
         self._was_c = program.before(self._start.symbol[0], self.air_c)
-        # Neighbours are missing from the passive run, so it is trusted less where there are any.
+        # Neighbours are missing from the thermostat run, so it is trusted less where there are any.
         self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
         self._cold_weight = program.parameter(1)
         outside_k = self._excess.symbol + self._cold_weight.symbol * self._shortfall.symbol
@@ -57,7 +47,12 @@ class ZoneModel(Component):
         program.outputs[f"zone.{name}.temp_c"] = self.air_c
 
     def _emitters(self, program: Program) -> list[ZoneSupply]:
-        return [each.formulate(self._name, program, self.air_c) for each in self._spec.all_emitters]
+        supplies = []
+        for emitter in program.site.emitters_of(self._name):
+            supplies.append(emitter.formulate(self._name, program, self.air_c))
+            if emitter.ducted:
+                program.ducted_heat_kw[self._name] += supplies[-1].heat_kw
+        return supplies
 
     def _ventilation(self, program: Program) -> VentilationModel:
         return VentilationModel(program, self._name, self.air_c, self.air_c)
@@ -69,14 +64,15 @@ class ZoneModel(Component):
             program.add_output(key + quantity, 0.0)
         self._supplies = supplies = self._emitters(program)
         self._air = self._ventilation(program)
-        supplies.append(self._air)
+        supplies.insert(0, self._air)
         program.exclusive += [
             Exclusive(heater, cooler, lambda plan: plan[key + "heat_kw"] - plan[key + "removed_kw"])
             for heater in (block for each in supplies for block in each.heating)
             for cooler in (block for each in supplies for block in each.cooling)
         ]
         heat_kw = sum(each.heat_kw for each in supplies)
-        other_kw = program.input(key + "extra_gain_kw") - sum(each.removed_kw for each in supplies)
+        other_kw = program.input(key + "extra_gain_kw")
+        other_kw += sum(each.base_air_kw - each.removed_kw for each in supplies)
         for neighbour, kw_k in program.site.neighbours_kw_k(name).items():
             other_kw += kw_k * (air_c[neighbour] - self.air_c)
         drivers = Drivers(
@@ -109,6 +105,9 @@ class ZoneModel(Component):
         # Heat that the mass lacks at the horizon's end must be bought after it.
         lacking_kwh = model.mass_capacity_kwh_k * self._mass_shortfall.symbol
         program.penalty_eur += program.dearest_eur_kwh.symbol * lacking_kwh
+        # Heat or cold that is stored beyond a thermostat's may not come back as the model says.
+        self._risk, self._usual_mass = program.parameter(), program.parameter()
+        program.penalise(self._risk.symbol * (mass_c - self._usual_mass.symbol))
         program.outputs[key + "mass_temp_c"] = mass_c
 
     def load(self, numbers: Numbers) -> None:
@@ -120,40 +119,79 @@ class ZoneModel(Component):
         numbers.set(self._cold_weight, 1.0 if numbers.strategy == "opt" else 10.0)
         for supply in self._supplies:
             supply.load(numbers)
-        floor_c, ceiling_c = outlook[key + "comfort_min_c"], outlook[key + "comfort_max_c"]
-        if numbers.strategy != "opt":
-            floor_c = ceiling_c = (
-                floor_c if numbers.strategy == "flt" else (floor_c + ceiling_c) / 2
-            )
+        idle_kw_k = sum(supply.idle_loss_kw_k for supply in self._supplies)
         drivers = Drivers(
             numbers.hours,
             outlook["outdoor_temp_c"],
             outlook[key + "solar_kw"],
             outlook[key + "gain_kw"],
-            self._air.load_base(numbers),
-            outlook[key + "extra_gain_kw"],
+            self._air.load_base(numbers) + idle_kw_k / max(start.model.ventilation_factor, 0.1),
+            outlook[key + "extra_gain_kw"] + sum(each.idle_gain_kw for each in self._supplies),
         )
-        air_c, mass_c, heat_kw = passive_run(start, drivers, floor_c)
-        warmest_c = air_c + self._margin_k
-        too_warm = warmest_c > ceiling_c
+        lower_c, upper_c = outlook[key + "comfort_min_c"], outlook[key + "comfort_max_c"]
         if numbers.strategy == "opt":
-            # An empty zone may drift as warm as it likes, but is not heated past its ceiling.
-            empty = outlook[key + "occupied"] == 0
-            too_warm &= ~empty
-            ceiling_c = np.where(empty & (air_c > ceiling_c), warmest_c, ceiling_c)
-        cooling_is_useful = np.logical_or.accumulate(too_warm[::-1])[::-1]
-        for supply in self._supplies:
-            supply.prepare(numbers, ZoneNeeds(heat_kw, warmest_c, ceiling_c, cooling_is_useful))
-        numbers.bound(self._in_band, floor_c, ceiling_c)
-        numbers.guess[self._in_band.at] = air_c
+            run = self._load_band(numbers, drivers, lower_c, upper_c)
+        else:
+            held_c = lower_c if numbers.strategy == "flt" else (lower_c + upper_c) / 2
+            run = self._load_setpoint(numbers, drivers, held_c)
+        numbers.guess[self._in_band.at] = run.air_c
         if self._spec.has_mass:
             numbers.bound(self._mass, -np.inf, np.inf)
-            numbers.guess[self._mass.at] = mass_c
-            # The plan leaves the mass no colder than holding the band's floor would.
+            numbers.guess[self._mass.at] = run.mass_c
+            # The plan leaves the mass no colder than holding the lower limit would.
             if numbers.strategy != "opt":
-                mass_c = passive_run(start, drivers, outlook[key + "comfort_min_c"])[1]
-            least_c = min(mass_c[-1], outlook[key + "comfort_min_c"].max())
-            numbers.bound_end(self._mass, least_c)
+                run = thermostat_run(start, drivers, lower_c)
+            numbers.bound_end(self._mass, min(run.mass_c[-1], lower_c.max()))
+
+    def _load_setpoint(self, numbers: Numbers, drivers: Drivers, held_c: Array) -> ThermostatRun:
+        """Hold one temperature, as the paper's fixed strategies do."""
+        run = thermostat_run(numbers.start.zones[self._name], drivers, held_c)
+        warmest_c, unlimited = run.air_c + self._margin_k, np.full(len(held_c), np.inf)
+        for supply in self._supplies:
+            supply.prepare(
+                numbers, ZoneNeeds(run.heat_kw, warmest_c, held_c, True, unlimited, unlimited)
+            )
+        numbers.bound(self._in_band, held_c, held_c)
+        return run
+
+    def _load_band(
+        self, numbers: Numbers, drivers: Drivers, lower_c: Array, upper_c: Array
+    ) -> ThermostatRun:
+        """Leave the zone free in its band, but never cool it ahead of a need for heat."""
+        start = numbers.start.zones[self._name]
+        occupied = numbers.outlook[signals.OCCUPIED.of(self._name)] > 0
+        run = thermostat_run(start, drivers, lower_c)
+        warmest_c = run.air_c + self._margin_k
+        too_warm = occupied & (warmest_c > upper_c)
+        # An empty zone may drift as warm as it likes, but is not heated past its upper limit.
+        drifts = ~occupied & (run.air_c > upper_c)
+        if too_warm.any() and any(supply.cooling for supply in self._supplies):
+            run = thermostat_run(start, drivers, lower_c, np.where(occupied, upper_c, np.inf))
+        is_heated = (run.heat_kw > 0) & (~too_warm | (upper_c - lower_c > PRECOOL_MARGIN_K))
+        # 1 where the next thing that the zone needs is heat, and -1 where it is cooling.
+        need = next_of(np.where(is_heated, 1.0, -1.0), is_heated | too_warm, 0.0)
+        upper_c = np.where(drifts | ~occupied & (need < 0), np.maximum(warmest_c, upper_c), upper_c)
+        coolest_c = next_of(lower_c + PRECOOL_MARGIN_K, occupied, 0.0)
+        takes_heat_kw = holding_kw(start.model, drivers, upper_c, run.mass_c)
+        takes_cooling_kw = -holding_kw(start.model, drivers, coolest_c, run.mass_c)
+        needs = ZoneNeeds(
+            np.maximum(run.heat_kw, 0.0),
+            warmest_c,
+            upper_c,
+            need < 0,
+            np.maximum(takes_heat_kw, 1.2 * run.heat_kw).clip(0.0) * (need >= 0),
+            np.maximum(takes_cooling_kw, -1.2 * run.heat_kw).clip(0.0) * (need < 0),
+        )
+        for supply in self._supplies:
+            supply.prepare(numbers, needs)
+        coolest_c = np.minimum(coolest_c, run.air_c - self._margin_k)
+        lower_c = np.where(~occupied & (need < 0), np.maximum(lower_c, coolest_c), lower_c)
+        numbers.bound(self._in_band, np.minimum(lower_c, upper_c), upper_c)
+        if self._spec.has_mass and start.risk_eur_kh:
+            heating_eur_kh, cooling_eur_kh = start.risk_eur_kh
+            numbers.set(self._risk, need * np.where(need > 0, heating_eur_kh, cooling_eur_kh))
+            numbers.set(self._usual_mass, run.mass_c)
+        return run
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
         for supply in self._supplies:

@@ -85,6 +85,11 @@ class Ventilation(Table):
             )
         return self
 
+    @property
+    def rated_cooling_kw(self) -> float:
+        """The most heat that it could take from a zone."""
+        return 30.0 * (self.max_flow_m3_s or 0.0)
+
 
 def base_stream(spec: Ventilation, fresh_m3_s: Value) -> tuple[Value, Value, Value]:
     """The air that must move: its flow, its outside air, and its loss in kW/K after recovery."""
@@ -100,6 +105,7 @@ class VentilationModel(ZoneSupply):
         super().__init__()
         self._name, self._spec = name, program.site.zones[name].ventilation
         spec, outdoor_c = self._spec, program.input("outdoor_temp_c")
+        self._site = program.site
         self._base, self._base_outside, self.loss_kw_k = (program.parameter() for _ in range(3))
         flow, outside = self._base.symbol, self._base_outside.symbol
         gain_kw, coil_kw = program.zeros(), program.zeros()
@@ -135,6 +141,11 @@ class VentilationModel(ZoneSupply):
             # The margin keeps room inside the bound when the base stream takes the whole unit.
             program.require_positive(f"{name}.air_flow", 1 + 1e-6 - flow / spec.max_flow_m3_s)
             program.flow(spec.cooling_carrier, name, -spec.cooling_kwh_per_kwh * coil_kw)
+            # These keys do not say what the unit costs merely to run, so prices alone must not
+            # start it for an empty zone.
+            self._unproven = program.parameter()
+            dearest_eur_kwh = spec.cooling_kwh_per_kwh * program.dearest_eur_kwh.symbol
+            program.penalise(-self._unproven.symbol * dearest_eur_kwh * gain_kw)
         electricity_kw = spec.fan_kw_per_m3_s * flow
         if spec.fan_kw_per_m3_s:
             program.flow(spec.fan_carrier, name, -electricity_kw)
@@ -154,7 +165,7 @@ class VentilationModel(ZoneSupply):
         """Set the base stream, and return its loss in kW/K."""
         spec = self._spec
         fresh = numbers.outlook[f"zone.{self._name}.fresh_air_m3_s"]
-        flow, outside, loss_kw_k = base_stream(spec, fresh)
+        flow, outside, loss_kw_k = self._site.base_stream(self._name, fresh)
         numbers.set(self._base, flow)
         numbers.set(self._base_outside, outside)
         numbers.set(self.loss_kw_k, loss_kw_k)
@@ -172,6 +183,8 @@ class VentilationModel(ZoneSupply):
         numbers.bound(self.cooling[0], 0.0, room * (outdoor_c < warmest_c))
         if len(self.cooling) == 1:
             return
+        if numbers.start.zones[self._name].risk_eur_kh:
+            numbers.set(self._unproven, 1 - numbers.outlook[f"zone.{self._name}.occupied"])
         cooled_c = cooled_temp_c(outdoor_c, spec.supply_air_outdoor_c, spec.supply_air_c)
         is_cooler = outdoor_c < np.minimum(warmest_c, needs.upper_c)
         fraction = np.where(is_cooler, spec.max_outside_fraction, spec.min_outside_fraction)

@@ -46,11 +46,10 @@ def _with_circuits(site: Site, setpoints: Setpoints, orders: dict[str, CircuitOr
     return replace(setpoints, circuits=used, supply_water_temp_c=first_c)
 
 
-def by_curve(site: Site, setpoints: Setpoints, outdoor_c: float | None = None) -> Setpoints:
-    """Hand every circuit back to its own curve. An unknown outdoor temperature is a cold one."""
-    known_c = min(site.typical_day.outdoor_temp_c.values) if outdoor_c is None else outdoor_c
+def by_curve(site: Site, setpoints: Setpoints, outdoor_c: float) -> Setpoints:
+    """Hand every circuit back to its own curve."""
     orders = {
-        name: CircuitOrder(True, round(_rule_c(site, name, known_c), 1), 0.0)
+        name: CircuitOrder(True, round(_rule_c(site, name, outdoor_c), 1), 0.0)
         for name in site.all_circuits
     }
     return _with_circuits(site, setpoints, orders)
@@ -94,6 +93,14 @@ def _runs(site: Site, name: str, row: Row, elapsed: Elapsed) -> bool:
     return any(needs_it(zone, emitter) for zone, emitter in site.emitters_on(name))
 
 
+def _starts_early(
+    site: Site, zone: str, emitter: WaterEmitter, row: Row, setpoints: Setpoints
+) -> bool:
+    """Whether a thermostat calls for more than the plan gives, as in the rule's optimum start."""
+    planned_c = max(row[signals.ZONE_TEMP.of(zone)], row[signals.COMFORT_MIN.of(zone)])
+    return not emitter.is_steered(site) and setpoints.zones[zone].zone_temp_c > planned_c + 0.1
+
+
 def _thermostat_c(
     site: Site, zone: str, emitter: WaterEmitter, row: Row, elapsed: Elapsed
 ) -> float | None:
@@ -114,7 +121,8 @@ def steer(
     """Add the circuits' orders to the setpoints of a plan's step.
 
     A room under its limit raises its circuit whatever the plan expected, and frees the heat
-    sources from their orders. A circuit that serves a ``blind`` zone gets at least its curve.
+    sources from their orders. A circuit gets at least its curve while it serves a ``blind`` zone,
+    or one that the rule warms up.
     """
     outdoor_c = elapsed.readings.get(
         signals.OUTDOOR_TEMP_READING.name, row[signals.OUTDOOR_TEMP.name]
@@ -129,12 +137,15 @@ def steer(
             supply_c = circuit.lowest_c
         share = _feedback((zone for zone, _ in served), row, elapsed)
         supply_c += share * (circuit.supply_temp_c - supply_c)
-        is_blind = any(zone in blind for zone, _ in served)
-        if is_blind:
+        by_rule = any(
+            zone in blind or _starts_early(site, zone, each, row, setpoints)
+            for zone, each in served
+        )
+        if by_rule:
             supply_c = max(supply_c, _rule_c(site, name, outdoor_c))
-        if share or is_blind or (on and row[signals.CIRCUIT_HEAT.of(name)] < _NO_HEAT_KW):
+        if share or by_rule or (on and row[signals.CIRCUIT_HEAT.of(name)] < _NO_HEAT_KW):
             urgent.add(circuit.carrier)
-        orders[name] = _order(circuit, on or share > 0 or is_blind, supply_c, outdoor_c)
+        orders[name] = _order(circuit, on or share > 0 or by_rule, supply_c, outdoor_c)
         for zone, emitter in served:
             held_c = None if zone in blind else _thermostat_c(site, zone, emitter, row, elapsed)
             if held_c is not None:

@@ -6,19 +6,19 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from enrima_ctl.control import fallback
 from enrima_ctl.control.circuits import steer
+from enrima_ctl.control.departures import depart
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.guard import find_fault
 from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.reason import explain
+from enrima_ctl.control.rule import MOST_WARM_UP_H, SelfTuningRule
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.setpoints import from_plan
 from enrima_ctl.control.stored_state import STATE_VERSION, migrated, require_known
 from enrima_ctl.control.triggers import triggers_of
-from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample
+from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample, Setpoints
 from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Elapsed, IssuedStep
 from enrima_ctl.core.series import HOUR_S
@@ -54,10 +54,11 @@ class Controller:
         self._model = SiteModel(site, len(horizon_edges(site, 0.0)) - 1)
         self._tracker = Tracker(site, shadow)
         self._learner = Learner(site, self._tracker.zones, samples)
+        self._rule = SelfTuningRule(site)
         self._plan: Trace | None = None
         self._plan_until = 0.0
         self._fingerprint = fingerprint(
-            site, "limits", "heating", "circuits", "zones", "carriers", "equipment"
+            site, "limits", "heating", "circuits", "zones", "air_handlers", "carriers", "equipment"
         )
         self._notes: list[str] = []
         if state:
@@ -78,41 +79,43 @@ class Controller:
         hours = profile_hour(outlook.span.codes)
         self._tracker.correct(outlook.trace, hours, observation.forecasts)
         blind = self._tracker.zones.blind_zones(now)
+        fallback.hold(site, outlook.trace, override)
+        needs, air_c = self._rule_outlook(outlook, observation), self._tracker.zones.air_c(now)
+        if not elapsed.shadow:
+            self._rule.respond(needs, air_c, elapsed.hours)
+        rule = self._rule.setpoints(needs, air_c)
         if override and override.pause:
-            decision = self._by_schedule(now, None, outlook)
+            decision = self._by_rule(now, None, outlook, rule)
         elif len(blind) == len(site.zones):
-            decision = self._by_schedule(now, "there is no recent zone temperature", outlook)
+            decision = self._by_rule(now, "there is no recent zone temperature", outlook, rule)
         else:
-            decision = self._follow_plan(
-                elapsed, outlook, self._replan(now, outlook, override), blind
-            )
+            failure = self._replan(now, outlook.trace, override)
+            decision = self._follow_plan(elapsed, outlook, failure, rule, blind)
         decision = fallback.overridden(site, decision, override)
+        if site.control.learn and not elapsed.shadow:
+            self._rule.observe(needs, readings, decision.setpoints)
         row = _first_row(decision.plan or outlook.trace)
         self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
         notes, self._notes = self._notes, []
         return replace(
             decision,
             assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
-            estimates=self._tracker.estimates(),
+            estimates=self._tracker.estimates() | self._rule.estimates(),
             sample=sample,
             triggers=triggers_of(site, decision, row, observation.present),
             solve_ms=(time.perf_counter() - began) * 1000,
         )
 
-    def _replan(self, now: float, outlook: Outlook, override: Override | None) -> str | None:
+    def _rule_outlook(self, outlook: Outlook, observation: Observation) -> Trace:
+        """The outlook, or a longer one where it is shorter than a warm-up may be."""
+        trace = outlook.trace
+        if self.site.control.horizon_hours > MOST_WARM_UP_H:
+            return trace
+        now, outdoor_c = float(trace.edges[0]), trace[signals.OUTDOOR_TEMP.name].item(0)
+        return fallback.rule_outlook(self._schedules, now, outdoor_c, observation.forecasts)
+
+    def _replan(self, now: float, trace: Trace, override: Override | None) -> str | None:
         """Make a new plan, or say why not."""
-        trace, limits = outlook.trace, self.site.limits
-        for name in self.site.zones.keys() & override.zone_temp_c.keys() if override else ():
-            assert override is not None
-            held_c = min(
-                max(override.zone_temp_c[name], limits.min_setpoint_c), limits.max_setpoint_c
-            )
-            during = trace.edges[:-1] < override.until
-            floor_c, ceiling_c = (
-                trace[f"zone.{name}.comfort_min_c"],
-                trace[f"zone.{name}.comfort_max_c"],
-            )
-            floor_c[during], ceiling_c[during] = held_c, np.maximum(ceiling_c[during], held_c)
         start = self._tracker.start(trace)
         try:
             plan = self._model.plan(trace, start)
@@ -128,33 +131,36 @@ class Controller:
         )
         return None
 
-    def _by_schedule(self, now: float, failure: str | None, outlook: Outlook) -> Decision:
-        outdoor_c = outlook.trace["outdoor_temp_c"].item(0)
-        return fallback.schedule_decision(self.site, now, failure, None, self._schedules, outdoor_c)
+    def _by_rule(
+        self, now: float, failure: str | None, outlook: Outlook, rule: Setpoints
+    ) -> Decision:
+        outdoor_c = outlook.trace[signals.OUTDOOR_TEMP.name].item(0)
+        return fallback.rule_decision(self.site, now, failure, rule, outdoor_c)
 
     def _follow_plan(
-        self, elapsed: Elapsed, outlook: Outlook, failure: str | None, blind: list[str]
+        self,
+        elapsed: Elapsed,
+        outlook: Outlook,
+        failure: str | None,
+        rule: Setpoints,
+        blind: list[str],
     ) -> Decision:
         site, plan, now = self.site, self._plan, elapsed.now
         if failure:
             usable = plan and plan.edges[0] <= now < min(self._plan_until, plan.edges[-2])
             if plan is None or not usable:
-                return self._by_schedule(now, failure, outlook)
+                return self._by_rule(now, failure, outlook, rule)
             plan = plan.since(now + 30)
         assert plan is not None
         row = _first_row(plan)
-        setpoints = from_plan(site, plan, row)
+        last = elapsed.last.setpoints if elapsed.last else rule
+        setpoints = from_plan(site, plan, row, depart(site, plan, row, rule, last, blind))
+        setpoints = steer(site, row, elapsed, setpoints, blind)
         reason = (
             f"Following the last good plan, because {failure}."
             if failure
             else explain(site, plan, row, setpoints)
         )
-        if blind:
-            zones = setpoints.zones | {
-                name: fallback.scheduled_zone(self._schedules, name, now) for name in blind
-            }
-            setpoints = replace(setpoints, zones=zones)
-        setpoints = steer(site, row, elapsed, setpoints, blind)
         mode: Mode = "last_plan" if failure else "optimal"
         return Decision(
             mode, now, fallback.valid_until(site, now), setpoints, reason, plan, failure=failure
@@ -185,6 +191,7 @@ class Controller:
             "version": STATE_VERSION,
             "learner": self._learner.state(),
             "tracker": self._tracker.state(),
+            "rule": self._rule.state(),
             "plan": None
             if plan is None
             else {"site": self._fingerprint, "until": self._plan_until, **plan.to_state()},
@@ -196,6 +203,7 @@ class Controller:
             state = migrated(state)
             self._learner.restore(state["learner"])
             self._tracker.restore(state["tracker"])
+            self._rule.restore(state.get("rule", {}))
             # A plan from before circuits had orders cannot be followed.
             needed = signals.CIRCUIT_ON.of(self.site.first_circuit)
             plan = state["plan"]

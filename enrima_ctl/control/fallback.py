@@ -1,21 +1,22 @@
-"""The plain schedule, and an operator's override. Neither needs the solver or a sensor."""
+"""A decision by the rule alone, and an operator's override. Neither needs a solver or a sensor."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
-from enrima_ctl.building.ventilation import base_stream
 from enrima_ctl.control.circuits import by_curve
 from enrima_ctl.control.horizon import next_boundary
+from enrima_ctl.control.limits import within_limits
+from enrima_ctl.control.rule import MOST_WARM_UP_H, SelfTuningRule
 from enrima_ctl.control.schedules import Schedules, Span
-from enrima_ctl.control.setpoints import within_limits
-from enrima_ctl.control.types import Decision, Override, Setpoints, ZoneSetpoints
-from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.control.types import Decision, Override, Setpoints
+from enrima_ctl.core import signals
+from enrima_ctl.core.series import HOUR_S, Series
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
 
-# With no model to trust, a zone with mass is warmed this long before people come.
-_EARLY_START_H = 3.0
 # Setpoints outlast their step by this and the solver's limit, so that a BMS sees no gap.
 _GRACE_S = 240.0
 
@@ -26,22 +27,28 @@ def valid_until(site: Site, now: float, override: Override | None = None) -> flo
     return min(ends, override.until if override else ends) + _GRACE_S + site.control.solve_limit_s
 
 
-def scheduled_zone(schedules: Schedules, name: str, now: float) -> ZoneSetpoints:
-    """The band's floor, early. The flow is the most that the thermostat may draw."""
-    site, ends = schedules.site, next_boundary(schedules.site, now)
-    zone = site.zones[name]
-    span = Span(
-        schedules, np.array([now, ends, ends + (_EARLY_START_H * HOUR_S if zone.has_mass else 1)])
-    )
-    floor_c, ceiling_c, occupied = span.band(name, {})
-    air = zone.ventilation
-    flow, outside, _ = base_stream(air, air.fresh_air_m3_s * span.occupied_share(name)[0])
-    heating_c = float(floor_c.max())
-    cooling_c = float(ceiling_c[0]) if occupied[0] else site.limits.max_cooling_setpoint_c
-    fraction = round(float(outside / flow), 3) if flow else air.min_outside_fraction
-    water_m3_s = zone.radiator.full_flow_m3_s if zone.radiator else 0.0
-    setpoints = ZoneSetpoints(heating_c, cooling_c, water_m3_s, float(flow), fraction, heating_c)
-    return within_limits(site, setpoints)
+def rule_outlook(
+    schedules: Schedules, now: float, outdoor_c: float, given: Mapping[str, Series]
+) -> Trace:
+    """The little that the rule needs to know, as far ahead as its longest warm-up."""
+    site = schedules.site
+    steps = np.arange(MOST_WARM_UP_H * HOUR_S // site.step_s + 1)
+    span = Span(schedules, np.append(now, next_boundary(site, now) + site.step_s * steps))
+    columns = {signals.OUTDOOR_TEMP.name: np.full(span.steps, outdoor_c)}
+    for name in site.zones:
+        columns |= span.needs(name, given)
+    return Trace(span.edges, columns)
+
+
+def hold(site: Site, outlook: Trace, override: Override | None) -> None:
+    """Make an override's temperatures the lower limits of an outlook, for as long as it lasts."""
+    if override is None:
+        return
+    limits, during = site.limits, outlook.edges[:-1] < override.until
+    for name in site.zones.keys() & override.zone_temp_c.keys():
+        held_c = min(max(override.zone_temp_c[name], limits.min_setpoint_c), limits.max_setpoint_c)
+        lower_c, upper_c = (outlook[s.of(name)] for s in (signals.COMFORT_MIN, signals.COMFORT_MAX))
+        lower_c[during], upper_c[during] = held_c, np.maximum(upper_c[during], held_c)
 
 
 def in_force(override: Override | None, now: float) -> Override | None:
@@ -58,10 +65,14 @@ def overridden(site: Site, decision: Decision, override: Override | None) -> Dec
     if override is None:
         return decision
     zones, held = dict(decision.setpoints.zones), []
+    air_handlers = dict(decision.setpoints.air_handlers)
     for name in [name for name in zones if name in override.zone_temp_c]:
         zones[name] = within_limits(
             site, replace(zones[name], zone_temp_c=override.zone_temp_c[name])
         )
+        terminal, comfort = site.terminal_of(name), site.zones[name].comfort
+        if terminal and terminal.name in air_handlers and zones[name].zone_temp_c > comfort.min_c:
+            air_handlers[terminal.name] = replace(air_handlers[terminal.name], on=True)
         held.append(f"{zones[name].zone_temp_c:g} °C" + (f" in {name}" if len(zones) > 1 else ""))
     doing = f"Holding {' and '.join(held)}" if held else "Following the plain schedule"
     until = datetime.fromtimestamp(override.until, site.location.zone)
@@ -69,28 +80,30 @@ def overridden(site: Site, decision: Decision, override: Override | None) -> Dec
         decision,
         mode="override",
         valid_until=valid_until(site, decision.issued_at, override),
-        setpoints=replace(decision.setpoints, zones=zones),
+        setpoints=replace(decision.setpoints, zones=zones, air_handlers=air_handlers),
         reason=f"{doing} until {until:%H:%M}, as an operator asked.",
     )
 
 
-def schedule_decision(
-    site: Site,
-    now: float,
-    failure: str | None,
-    override: Override | None = None,
-    schedules: Schedules | None = None,
-    outdoor_c: float | None = None,
+def rule_decision(
+    site: Site, now: float, failure: str | None, rule: Setpoints, outdoor_c: float
 ) -> Decision:
-    """The plain schedule, with all equipment left to its own controls."""
-    schedules = schedules or Schedules(site)
-    zones = {name: scheduled_zone(schedules, name, now) for name in site.zones}
-    decision = Decision(
+    """The rule's orders, with the circuits on their curves and all equipment left to itself."""
+    return Decision(
         "fallback",
         now,
         valid_until(site, now),
-        by_curve(site, Setpoints(zones, 0.0), outdoor_c),
+        by_curve(site, rule, outdoor_c),
         f"Following the plain schedule, because {failure}.",
         failure=failure,
     )
+
+
+def schedule_decision(
+    site: Site, now: float, failure: str | None, override: Override | None = None
+) -> Decision:
+    """The rule's decision when nothing is known, not even the weather, which is taken for cold."""
+    outdoor_c = min(site.typical_day.outdoor_temp_c.values)
+    rule = SelfTuningRule(site).setpoints(rule_outlook(Schedules(site), now, outdoor_c, {}), {})
+    decision = rule_decision(site, now, failure, rule, outdoor_c)
     return overridden(site, decision, in_force(override, now))

@@ -69,16 +69,10 @@ class Outlook:
             **self._sun(),
         }
         for name, zone in site.zones.items():
-            key = f"zone.{name}."
-            floor_c, ceiling_c, occupied = span.band(name, self._given, ahead)
             gain_w_m2 = self._given_or("internal_gain_w_m2", zone.gain_w_m2)
-            columns |= {
-                key + "comfort_min_c": floor_c,
-                key + "comfort_max_c": ceiling_c,
-                key + "occupied": occupied,
-                key + "gain_kw": gain_w_m2 * (zone.floor_area_m2 / 1000),
-                key + "extra_gain_kw": np.zeros(span.steps),
-                key + "fresh_air_m3_s": zone.ventilation.fresh_air_m3_s * span.occupied_share(name),
+            columns |= span.needs(name, self._given, ahead) | {
+                f"zone.{name}.gain_kw": gain_w_m2 * (zone.floor_area_m2 / 1000),
+                f"zone.{name}.extra_gain_kw": np.zeros(span.steps),
             }
         for name, carrier in site.carriers.items():
             columns |= {f"carrier.{name}.{k}": v for k, v in self._carrier(name, carrier).items()}

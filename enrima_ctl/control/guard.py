@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enrima_ctl.building.ventilation import base_stream
+from enrima_ctl.core import signals
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Start
 from enrima_ctl.core.trace import Trace
@@ -43,9 +43,10 @@ def _check_zone(checks: Checks, site: Site, name: str, start: Start, plan: Trace
     zone, key, was = site.zones[name], f"zone.{name}.", start.zones[name]
     air_c, heat_kw = plan[key + "temp_c"], plan[key + "heat_kw"]
     other_kw = plan[key + "extra_gain_kw"] - plan[key + "removed_kw"]
+    other_kw += plan.columns.get(signals.AIR_HANDLER_GAIN.of(name), 0.0)
     for neighbour, kw_k in site.neighbours_kw_k(name).items():
         other_kw += kw_k * (plan[f"zone.{neighbour}.temp_c"] - air_c)
-    base_m3_s, _, loss_kw_k = base_stream(zone.ventilation, plan[key + "fresh_air_m3_s"])
+    base_m3_s, _, loss_kw_k = site.base_stream(name, plan[key + "fresh_air_m3_s"])
     drivers = Drivers(
         plan.hours,
         plan["outdoor_temp_c"],
@@ -61,8 +62,10 @@ def _check_zone(checks: Checks, site: Site, name: str, start: Start, plan: Trace
     checks.within(
         f"the emitters' limit in {name}", heat_kw, least_kw, heat_kw + plan[key + "spare_heat_kw"]
     )
-    for emitter in zone.all_emitters:
+    for emitter in site.emitters_of(name):
         emitter.guard(name, site, checks, plan)
+    if site.terminal_of(name):
+        return
     most_m3_s = zone.ventilation.max_flow_m3_s or base_m3_s
     checks.within(
         f"the air flow of {name}", plan[key + "air_flow_m3_s"], base_m3_s, most_m3_s, 1e-3

@@ -2,13 +2,18 @@
 
 from datetime import datetime
 
-from enrima_ctl.control.setpoints import is_cooling, is_heating
+from enrima_ctl.control.departures import negligible_kw
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
 
 _NOTABLE_K = 0.15
+
+
+def is_heating(site: Site, zone: str, heat_kw: float) -> bool:
+    """Whether a planned output counts."""
+    return heat_kw > negligible_kw(site, zone)
 
 
 def explain(site: Site, plan: Trace, row: Row, setpoints: Setpoints) -> str:
@@ -43,8 +48,8 @@ def _zone_story(
         return 3, f"holding {zone.zone_temp_c:g} °C, as the {strategy} strategy asks"
     if heating and air_c > floor_c + _NOTABLE_K:
         return 1, _preheating(site, plan, name)
-    if is_cooling(site, name, row[key + "removed_kw"]):
-        how = "cooling" if is_cooling(site, name, row[key + "cooling_kw"]) else "venting"
+    if is_heating(site, name, row[key + "removed_kw"]):
+        how = "cooling" if is_heating(site, name, row[key + "cooling_kw"]) else "venting"
         if air_c > ceiling_c - _NOTABLE_K and row[key + "occupied"]:
             return 2, f"{how} against the comfort ceiling of {ceiling_c:g} °C"
         return 2, f"{how} to {air_c:.1f} °C ahead of warmer hours"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.schedule import SLOT_S, SLOTS_PER_DAY, Period, Profile, Timetable
 from enrima_ctl.core.series import Array, Series
 from enrima_ctl.site import Site
@@ -97,6 +98,17 @@ class Span:
         floor_c = np.maximum(self._most(floor), floor[following])
         floor_c = np.maximum(floor_c, self._schedules.site.limits.min_setpoint_c)
         return floor_c, np.maximum(ceiling[binding], floor_c), occupied[binding]
+
+    def needs(self, zone: str, given: Mapping[str, Series], ahead: bool = True) -> dict[str, Array]:
+        """A zone's band, occupancy and fresh air, as columns of an outlook."""
+        lower_c, upper_c, occupied = self.band(zone, given, ahead)
+        fresh_m3_s = self._schedules.site.zones[zone].ventilation.fresh_air_m3_s
+        return {
+            signals.COMFORT_MIN.of(zone): lower_c,
+            signals.COMFORT_MAX.of(zone): upper_c,
+            signals.OCCUPIED.of(zone): occupied,
+            signals.FRESH_AIR.of(zone): fresh_m3_s * self.occupied_share(zone),
+        }
 
     def presence(self, periods: tuple[Period, ...]) -> dict[str, Array]:
         """When a vehicle is on its charger, arrives and departs, and the hours that it has left."""

@@ -27,6 +27,9 @@ class ZoneStart:
     air_c: float
     mass_c: float
     model: ThermalModel
+    risk_eur_kh: tuple[float, float] | None = None
+    """What the model's errors may cost for each kelvin-hour that the mass is preheated, and
+    precooled. None takes the model for true, as a single plan does."""
 
 
 @dataclass(frozen=True)

@@ -104,6 +104,10 @@ class Equipment(Table):
         """What would put its order out of date before the step ends."""
         return ()
 
+    def drawn_per_kwh(self, row: Row) -> float | None:
+        """What it draws for a kWh of its main output in a step, if it converts one carrier."""
+        return None
+
     def marginal_eur_kwh(self, eur_kwh: Mapping[str, float], row: Row) -> float | None:
         """The cost of one more kWh from it, given each carrier's. None if it follows no load."""
         return None

@@ -109,11 +109,13 @@ class Unit(Equipment):
         most_kw = self.capacity_kw * on
         checks.within(f"the power of {name}", power_kw, self.min_load * most_kw, most_kw)
 
+    def drawn_per_kwh(self, row: Row) -> float:
+        return 1 / float(self.efficiency_at(row["outdoor_temp_c"], row["supply_water_temp_c"]))
+
     def marginal_eur_kwh(self, eur_kwh: Mapping[str, float], row: Row) -> float | None:
         if self.byproduct_shares:
             return None
-        efficiency = self.efficiency_at(row["outdoor_temp_c"], row["supply_water_temp_c"])
-        return eur_kwh[self.input] / float(efficiency) + self.running_cost_eur_kwh
+        return eur_kwh[self.input] * self.drawn_per_kwh(row) + self.running_cost_eur_kwh
 
     def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
         is_on = setpoints.equipment_kw.get(name, 0.0) > 0

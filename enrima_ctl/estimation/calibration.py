@@ -2,7 +2,8 @@
 
 From an origin every few hours, the model predicts a day ahead from the logged heat and weather.
 The mass starts where the measured air has driven it until then. The last third of the log is
-held out of the fit.
+held out of the fit. Where the heat is only known to lie in a range, the model gets the heat in
+that range that brings it nearest to the reading, so only what no such heat explains is an error.
 """
 
 from collections.abc import Callable
@@ -42,6 +43,9 @@ _SPREADS = {
 # Errors an hour apart are nearly the same error. A day counts as this many independent ones.
 _ERRORS_PER_DAY, _ERROR_K = 8.0, 0.2
 _LEAST_SWING_K = 0.3
+# Temperatures alone show a zone's time constants, but not its size.
+_UNMETERED_SIZE_SPREAD = 0.1
+_LEAST_FLOATING_H = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +69,10 @@ class DayAheadPredictor:
 
     def __init__(self, log: ZoneLog):
         self.log = log
-        columns = np.array([log.heat_kw, *log.drivers[1:]])
+        columns = np.array([*log.bounds_kw, *log.drivers[1:]])
         self._known = np.asarray(np.isfinite(columns).all(axis=0))
-        self._heat_kw, *drivers = np.where(self._known, columns, 0.0)[:, :, None]
+        self._low_kw, self._high_kw, *drivers = np.where(self._known, columns, 0.0)[:, :, None]
+        self._is_ranged = bool((self._high_kw > self._low_kw).any())
         self._drivers = Drivers(log.drivers.hours, *drivers)
         read = np.flatnonzero(np.isfinite(log.air_c))
         self._air_c = (
@@ -90,18 +95,20 @@ class DayAheadPredictor:
 
     def _mass_c(self, model: ThermalModel, first_offset_k: Array | float, last: int) -> Array:
         """The mass at each edge, as driven by the measured air."""
-        _, _, mass_kw_k, mass_kw = node_terms(model, 0.0, 0.0, self._drivers)
-        link, kept = (
-            model.coupling_kw_k,
-            model.mass_capacity_kwh_k / self._drivers.hours / mass_kw_k,
-        )
-        air_c = self._air_c[1:, None]
-        driven = (mass_kw + model.heat_to_mass * self._heat_kw + link * air_c) / mass_kw_k
+        was_c, air_c = self._air_c[:-1, None], self._air_c[1:, None]
+        air_kw_k, air_kw, mass_kw_k, mass_kw = node_terms(model, was_c, 0.0, self._drivers)
+        link, share = model.coupling_kw_k, model.heat_to_mass
+        # Heat that is not known follows from the air's balance, less the coupling times the mass.
+        is_known = self._high_kw == self._low_kw
+        heat_kw = np.where(is_known, self._low_kw, (air_kw_k * air_c - air_kw) / (1 - share))
+        mass_kw_k = mass_kw_k + ~is_known * share * link / (1 - share)
+        kept = model.mass_capacity_kwh_k / self._drivers.hours / mass_kw_k
+        driven = (mass_kw + share * heat_kw + link * air_c) / mass_kw_k
         driven = np.where(self._known[:, None], driven, (1 - kept) * air_c)
         mass_c = np.empty((last + 1, driven.shape[1]))
         mass_c[0] = self._air_c[0] + first_offset_k
         for k in range(last):
-            mass_c[k + 1] = kept * mass_c[k] + driven[k]
+            mass_c[k + 1] = kept[k] * mass_c[k] + driven[k]
         return mass_c
 
     def predict(
@@ -109,18 +116,26 @@ class DayAheadPredictor:
     ) -> Array:
         """Air temperatures by lead hour, origin and model."""
         base, per_air, per_mass = recurrence(model, self._drivers)
-        terms = np.array(np.broadcast_arrays(*base.heated(self._heat_kw), *per_air, *per_mass))
+        rows = [*base.heated(self._low_kw), *per_air, *per_mass]
+        if self._is_ranged:
+            most_k = (self._high_kw - self._low_kw) * base.air_k_kw
+            rows += [self._air_c[1:, None], most_k, base.mass_k_kw / base.air_k_kw]
+        terms = np.array(np.broadcast_arrays(*rows))
         air_c = self._air_c[origins, None]
         mass_c = self._mass_c(model, first_offset_k, int(origins.max()))[origins]
         hour, predicted = self.log.steps_per_hour, []
         for lead in range(LEAD_H * hour):
-            air_0, mass_0, air_a, mass_a, air_m, mass_m = terms.take(
+            air_0, mass_0, air_a, mass_a, air_m, mass_m, *ranged = terms.take(
                 origins + lead, axis=1, mode="clip"
             )
             air_c, mass_c = (
                 air_0 + air_a * air_c + air_m * mass_c,
                 mass_0 + mass_a * air_c + mass_m * mass_c,
             )
+            if ranged:
+                read_c, most_k, mass_per_air = ranged
+                raised_k = np.minimum(np.maximum(read_c - air_c, 0.0), most_k)
+                air_c, mass_c = air_c + raised_k, mass_c + mass_per_air * raised_k
             if (lead + 1) % hour == 0:
                 predicted.append(air_c)
         return np.array(predicted)
@@ -139,8 +154,11 @@ def _rms(errors: Array) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _model(prior: ThermalModel, unknowns: Array) -> ThermalModel:
-    """The model at a departure from the prior. ``unknowns`` has a row for each of ``_SPREADS``."""
+def _model(prior: ThermalModel, unknowns: Array, log: ZoneLog) -> ThermalModel:
+    """The model at a departure from the prior. ``unknowns`` has a row for each of ``_SPREADS``.
+
+    A factor on something that the log does not have stays 1.
+    """
     size, air, mass, air_loss, mass_loss, coupling, heat, sun, solar = np.exp(unknowns[:9])
     gain, ventilation = size * np.abs(1 + unknowns[9:11])
 
@@ -157,9 +175,9 @@ def _model(prior: ThermalModel, unknowns: Array) -> ThermalModel:
         prior.coupling_kw_k * size * coupling,
         share(prior.heat_to_mass, heat),
         share(prior.solar_to_mass, sun),
-        size * solar,
-        gain,
-        ventilation,
+        size * solar if np.nanmax(log.drivers.solar_kw) > 0 else 1.0,
+        gain if np.nanmax(log.drivers.gain_kw) > 0 else 1.0,
+        ventilation if np.nanmax(log.drivers.ventilation_kw_k) > 0 else 1.0,
         loss_kw_k * size * unknowns[11],
     )
 
@@ -202,17 +220,20 @@ def fit(zone: Zone, log: ZoneLog) -> Fit:
         log.air_c[edges][scored][:, None],
         np.array(list(_SPREADS.values()))[:, None],
     )
+    if not _is_metered(log):
+        spreads[0] = _UNMETERED_SIZE_SPREAD
     weight = (_ERRORS_PER_DAY * days / len(measured_c)) ** 0.5 / _ERROR_K
 
     def errors_k(point: Array) -> Array:
         unknowns = point * spreads
         return (
-            predictor.predict(_model(prior, unknowns), origins, unknowns[12])[scored] - measured_c
+            predictor.predict(_model(prior, unknowns, log), origins, unknowns[12])[scored]
+            - measured_c
         )
 
     point, covariance = _least_squares(lambda p: np.vstack([weight * errors_k(p), p]), len(spreads))
     unknowns = point * spreads[:, 0]
-    model = ThermalModel(*map(float, _model(prior, unknowns)))
+    model = ThermalModel(*map(float, _model(prior, unknowns, log)))
     yesterday_k = (log.air_c[held_edges - day] - log.air_c[held_edges])[held_scored]
     yesterday_k = yesterday_k[np.isfinite(yesterday_k)]
     return Fit(
@@ -226,6 +247,11 @@ def fit(zone: Zone, log: ZoneLog) -> Fit:
     )
 
 
+def _is_metered(log: ZoneLog) -> bool:
+    """Whether the log ever says that the zone had some heat."""
+    return bool((log.bounds_kw[0] > 0).any())
+
+
 def _doubt(log: ZoneLog, split: int, covariance: Array) -> str | None:
     """A fit can score well on a log that says nothing about how the building stores heat."""
     swing_k = float(np.nanstd(log.air_c[:split]))
@@ -234,7 +260,14 @@ def _doubt(log: ZoneLog, split: int, covariance: Array) -> str | None:
             f"the zone's temperature hardly moves (by {swing_k:.2f} K), so its heat storage does "
             "not show; log a week with a night setback of 3 K or more"
         )
-    if np.nanstd(log.heat_kw[:split]) <= 0.02 * np.nanmax(np.abs(log.heat_kw[:split])):
+    low_kw, high_kw = (bound[:split] for bound in log.bounds_kw)
+    if (high_kw > low_kw).any():
+        if (
+            not _is_metered(log)
+            and (high_kw == low_kw).sum() < _LEAST_FLOATING_H * log.steps_per_hour
+        ):
+            return "the zone is hardly ever left to float; log a week with a night setback"
+    elif np.nanstd(low_kw) <= 0.02 * np.nanmax(np.abs(low_kw)):
         return (
             "the heat input hardly changes; log a week of the heating season with a night setback"
         )

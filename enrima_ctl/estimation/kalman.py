@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core.series import Array
 from enrima_ctl.estimation.profiles import LearntProfile
+from enrima_ctl.estimation.trust import PredictionScore
 from enrima_ctl.physics.zone import Drivers, ThermalModel, recurrence, step
 
 _SENSOR_K = 0.1
@@ -13,6 +15,8 @@ _PROCESS_NOISE_K = 3.0  # Its hourly scatter, into each node.
 _DRIFT_K = 0.25  # How far its lasting part wanders in an hour.
 _MOST_K = 15.0
 _GAIN_RATE = 0.15
+# The prediction that is scored runs this long without seeing a reading.
+_SCORED_LEAD_H = 6.0
 
 
 class ZoneEstimator:
@@ -24,6 +28,8 @@ class ZoneEstimator:
         self._mean = np.array([air_c, air_c, 0.0])
         self._covariance = np.diag([_SENSOR_K**2, 2.0**2, self._loss_kw_k**2])
         self.gains = LearntProfile(_GAIN_RATE)
+        self.score = PredictionScore()
+        self._predicted, self._lead_h = self._mean.copy(), 0.0
 
     @property
     def air_c(self) -> float:
@@ -47,26 +53,42 @@ class ZoneEstimator:
         self._mean[1] += forgotten * (air_c - self._mean[1])
         self._mean[0] = air_c
         self._covariance[1, 1] += forgotten * 2.0**2
+        self._predicted, self._lead_h = self._mean.copy(), 0.0
+
+    def implied_kw(self, drivers: Drivers, hour: int, air_c: float) -> float:
+        """The heat that would have brought the air to a reading in one step."""
+        other_kw = drivers.other_kw + float(self.gains.values[hour]) + self.extra_gain_kw
+        free = step(self.model, self.air_c, self.mass_c, drivers._replace(other_kw=other_kw))
+        return float(free.heat_to_reach(air_c))
 
     def advance(
         self, drivers: Drivers, hour: int, heat_kw: tuple[float, float], air_c: float | None
-    ) -> None:
+    ) -> float:
         """Take a step in which the heat was within a range, and which ended at a reading, if any.
 
-        Only what no heat in that range can explain is held against the model.
+        Only what no heat in that range can explain is held against the model. Returns the heat
+        that explains the reading best.
         """
         drivers = drivers._replace(other_kw=drivers.other_kw + float(self.gains.values[hour]))
         base, per_air, per_mass = recurrence(self.model, drivers)
         into_air = step(self.model._replace(heat_to_mass=0.0), 0.0, 0.0, drivers)[2:]
         into_mass = step(self.model._replace(heat_to_mass=1.0), 0.0, 0.0, drivers)[2:]
         transition = np.array([[*per_air, 0.0], [*per_mass, 0.0], [*into_air, 1.0]]).T
-        mean = transition @ self._mean + (base.air_free_c, base.mass_free_c, 0.0)
         low_kw, high_kw = heat_kw
-        wanted_kw = low_kw if air_c is None else (air_c - mean[0]) / base.air_k_kw
-        used_kw = min(max(wanted_kw, low_kw), high_kw)
-        mean += (used_kw * base.air_k_kw, used_kw * base.mass_k_kw, 0.0)
+
+        def stepped(state: Array) -> tuple[Array, float, bool]:
+            state = transition @ state + (base.air_free_c, base.mass_free_c, 0.0)
+            wanted_kw = low_kw if air_c is None else (air_c - state[0]) / base.air_k_kw
+            used_kw = min(max(wanted_kw, low_kw), high_kw)
+            state += (used_kw * base.air_k_kw, used_kw * base.mass_k_kw, 0.0)
+            return state, float(used_kw), bool(used_kw == wanted_kw)
+
+        mean, used_kw, is_explained = stepped(self._mean)
+        self._predicted, _, says_nothing = stepped(self._predicted)
+        if air_c is not None and not says_nothing:
+            self.score.add(air_c - self._predicted[0], drivers.hours)
         noise_kw = _PROCESS_NOISE_K * self._loss_kw_k / drivers.hours**0.5
-        spread_kw = high_kw - low_kw if used_kw == wanted_kw else 0.0
+        spread_kw = high_kw - low_kw if is_explained else 0.0
         noise = np.array(
             [
                 [noise_kw * into_air[0], noise_kw * into_air[1], 0.0],
@@ -91,6 +113,10 @@ class ZoneEstimator:
             shrink = np.array([1.0, 1.0, (limit / covariance[2, 2]) ** 0.5])
             covariance *= np.outer(shrink, shrink)
         self._mean, self._covariance = mean, (covariance + covariance.T) / 2
+        self._lead_h += drivers.hours
+        if self._lead_h >= _SCORED_LEAD_H:
+            self._predicted, self._lead_h = mean.copy(), 0.0
+        return used_kw
 
     def state(self) -> dict[str, Any]:
         """What to store."""
@@ -98,6 +124,7 @@ class ZoneEstimator:
             "mean": self._mean.tolist(),
             "covariance": self._covariance.tolist(),
             "habit": self.gains.values.tolist(),
+            "score": [self.score.error_k, self.score.hours],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -110,3 +137,4 @@ class ZoneEstimator:
             covariance,
             LearntProfile(_GAIN_RATE, state["habit"]),
         )
+        self.score, self._predicted = PredictionScore(*state.get("score", ())), mean.copy()

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable
-from statistics import median
 from typing import Any
 
 from enrima_ctl.building import Thermal
@@ -62,14 +61,10 @@ class Learner:
         log, current = from_samples(self._site, name, self._samples), self._tracker.model(name)
         try:
             result = fit(self._site.zones[name], log)
-        except InputError:  # No heat was measured, or too little of it.
+        except InputError:  # The history has too many gaps.
             return None
         previous_k = DayAheadPredictor(log).rmse_k(current, result.first_held_out)
-        factors = [s[key] for s in self._samples if (key := f"zone.{name}.radiator_factor") in s]
-        factor = (
-            min(max(median(factors), 0.3), 3.0) if len(factors) >= 3 else current.radiator_factor
-        )
-        table = to_table(result.model._replace(radiator_factor=factor))
+        table = to_table(result.model._replace(radiator_factor=current.radiator_factor))
         adopted = result.doubt is None and result.holdout_rmse_k < previous_k
         if adopted:
             self._adopt(name, table, self._samples)

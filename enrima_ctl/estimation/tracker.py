@@ -5,6 +5,7 @@ from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import Any
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.component import Start, State
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Sample
 from enrima_ctl.core.trace import Trace
@@ -53,10 +54,11 @@ class Tracker:
 
     def start(self, outlook: Trace) -> Start:
         """The state to plan from."""
-        zones = {
-            name: self.zones.start(name, float(outlook[f"zone.{name}.comfort_min_c"][0]))
-            for name in self._site.zones
-        }
+        site = self._site
+        means = (signals.OUTDOOR_TEMP.name, *map(signals.PRICE.of, site.carriers))
+        row = {key: float(outlook[key].mean()) for key in means if key in outlook.columns}
+        row |= {key: outlook[key].item(0) for key in map(signals.COMFORT_MIN.of, site.zones)}
+        zones = {name: self.zones.start(name, row) for name in site.zones}
         return Start(zones, dict(self._states), dict(self.meters.peak_kw), _HEAT_RESERVE)
 
     def note(self, issued: IssuedStep) -> None:

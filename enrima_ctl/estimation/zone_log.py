@@ -25,6 +25,15 @@ class ZoneLog:
     air_c: Array
     heat_kw: Array
     drivers: Drivers
+    heat_range_kw: tuple[Array, Array] | None = None
+    """The least and the most heat, in steps for which ``heat_kw`` is not known."""
+
+    @property
+    def bounds_kw(self) -> tuple[Array, Array]:
+        """The least and the most heat in each step, which are equal where it is known."""
+        low_kw, high_kw = self.heat_range_kw or (self.heat_kw, self.heat_kw)
+        known = np.isfinite(self.heat_kw)
+        return np.where(known, self.heat_kw, low_kw), np.where(known, self.heat_kw, high_kw)
 
     @property
     def steps_per_hour(self) -> int:
@@ -60,8 +69,17 @@ def from_samples(site: Site, zone: str, samples: Sequence[Sample]) -> ZoneLog:
     drivers = Drivers(
         site.step_s / HOUR_S, mean("outdoor_temp_c"), *(mean(key + name) for name in names)
     )
+    known_kw = column(key + "heat_kw")
+    low_kw, high_kw = (
+        Series.of(starts, ends, np.fmax(known_kw, column(key + name))).mean_over(edges)
+        for name in ("least_heat_kw", "most_heat_kw")
+    )
     return ZoneLog(
-        edges, _points(edges, ends, air_c, 1.5 * site.step_s), mean(key + "heat_kw"), drivers
+        edges,
+        _points(edges, ends, air_c, 1.5 * site.step_s),
+        np.where(low_kw == high_kw, low_kw, np.nan),
+        drivers,
+        (low_kw, high_kw),
     )
 
 

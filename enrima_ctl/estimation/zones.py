@@ -1,24 +1,31 @@
 """Each zone's temperatures and unmodelled gains, from its readings."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from enrima_ctl.building.construction import thermal_model
-from enrima_ctl.building.ventilation import base_stream
+from enrima_ctl.core import signals
 from enrima_ctl.core.component import ZoneStart
-from enrima_ctl.core.observation import Elapsed, IssuedStep, Sample
+from enrima_ctl.core.observation import Elapsed, IssuedStep, Row, Sample
 from enrima_ctl.core.series import HOUR_S, Array
+from enrima_ctl.estimation.capacity import updated_factor
+from enrima_ctl.estimation.heat_range import MOST_FACTOR, MainMeter, from_thermostat
 from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.physics.zone import Drivers, ThermalModel
 from enrima_ctl.site import Site
 from enrima_ctl.site.sun import sun_on_site
+from enrima_ctl.site.supply import zone_route
 
 _BLIND_AFTER_S = 3600.0
-# A thermostat this far under its setpoint is wide open, and this far over it is shut.
-_THERMOSTAT_K = 0.4
+# A zone this far under its setpoint gets all the heat that there is.
+_SHORT_K = 0.5
+
+TRUST = signals.column("zone", "trust", "", "Trust in the model")
+PREDICTION_ERROR = signals.column("zone", "prediction_error_k", "K", "Recent prediction error")
+CAPACITY_FACTOR = signals.column("zone", "capacity_factor", "", "Heating capacity, of nameplate")
 
 
 def sample_drivers(sample: Sample, zone: str) -> Drivers:
@@ -31,11 +38,21 @@ def sample_drivers(sample: Sample, zone: str) -> Drivers:
     )
 
 
+def heat_in(sample: Sample, zone: str) -> tuple[float, float] | None:
+    """The least and the most net heat that a zone had in a recorded step, if that is known."""
+    key = f"zone.{zone}."
+    if key + "heat_kw" in sample:
+        return sample[key + "heat_kw"], sample[key + "heat_kw"]
+    if key + "least_heat_kw" in sample:
+        return sample[key + "least_heat_kw"], sample[key + "most_heat_kw"]
+    return None
+
+
 class ZoneTracker:
     """A model and an estimator for each zone."""
 
     def __init__(self, site: Site):
-        self._site = site
+        self._site, self._meter = site, MainMeter(site)
         self._models = {name: thermal_model(zone) for name, zone in site.zones.items()}
         self._estimators: dict[str, ZoneEstimator] = {}
         self._read_at: dict[str, float] = {}
@@ -52,12 +69,18 @@ class ZoneTracker:
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring each zone up to now. Returns the step that ended, if it was seen whole."""
         last, zones = elapsed.last, self._estimators
-        sample = self._sample(last, elapsed.now, elapsed.readings) if last else None
+        sample = self._sample(last, elapsed) if last else None
+        if sample:
+            self._add_heat(sample, elapsed)
         for name in self._site.zones:
             air_c = elapsed.readings.get(f"zone_temp/{name}")
-            if name in zones and last and sample:
-                heat_kw = self._heat_range(name, elapsed, sample)
-                zones[name].advance(sample_drivers(sample, name), last.hour, heat_kw, air_c)
+            if name in zones and last and sample and air_c is not None:
+                self._advance(name, sample)
+            elif name in zones and last and sample:
+                key = f"zone.{name}."
+                heat_kw = elapsed.readings.get(f"heat/{name}", last.row.get(key + "heat_kw", 0.0))
+                heat_kw -= last.row.get(key + "removed_kw", 0.0)
+                zones[name].advance(sample_drivers(sample, name), last.hour, (heat_kw,) * 2, None)
             elif name in zones and air_c is not None:
                 zones[name].resume(air_c, abs(elapsed.since_update_s) / HOUR_S)
             elif air_c is not None:
@@ -66,8 +89,22 @@ class ZoneTracker:
                 self._read_at[name] = elapsed.now
         return sample
 
-    def _sample(self, last: IssuedStep, now: float, readings: Mapping[str, float]) -> Sample:
-        row, site = last.row, self._site
+    def _advance(self, name: str, sample: Sample) -> None:
+        """Take a zone through a recorded step, and learn its heaters' capacity from it."""
+        key, drivers, heat_kw = f"zone.{name}.", sample_drivers(sample, name), heat_in(sample, name)
+        assert heat_kw
+        zone, model = self._estimators[name], self._models[name]
+        used_kw = zone.advance(drivers, int(sample["hour"]), heat_kw, sample[key + "temp_c"])
+        nameplate_kw = sample.get(key + "nameplate_kw")
+        if nameplate_kw and self._site.control.learn and self._site.zones[name].has_mass:
+            is_short = sample[key + "temp_c"] < sample[key + "setpoint_c"] - _SHORT_K
+            factor = updated_factor(
+                model.radiator_factor, used_kw / nameplate_kw, is_short, drivers.hours
+            )
+            self._models[name] = model._replace(radiator_factor=factor)
+
+    def _sample(self, last: IssuedStep, elapsed: Elapsed) -> Sample:
+        row, site, now, readings = last.row, self._site, elapsed.now, elapsed.readings
         sample = {
             "start": last.start,
             "end": now,
@@ -94,51 +131,43 @@ class ZoneTracker:
                 key + "solar_kw": row[key + "solar_kw"],
                 key + "gain_kw": row[key + "gain_kw"],
                 key + "ventilation_kw_k": float(
-                    base_stream(site.zones[name].ventilation, row[key + "fresh_air_m3_s"])[2]
+                    site.base_stream(name, row[key + "fresh_air_m3_s"])[2]
                 ),
                 key + "other_kw": sum(
                     kw_k * (air_c.get(other, own_c) - own_c) for other, kw_k in neighbours
                 ),
             }
+            if terminal := site.terminal_of(name):
+                outdoor_c = sample["outdoor_temp_c"]
+                sample[key + "other_kw"] += terminal.base_air_kw(name, elapsed, own_c, outdoor_c)
             if f"zone_temp/{name}" in readings:
                 sample[key + "temp_c"] = own_c
         return sample
 
-    def _heat_range(self, name: str, elapsed: Elapsed, sample: Sample) -> tuple[float, float]:
-        """The net heat that the zone may have had. Where it is known, the sample gets it too."""
-        last, readings = elapsed.last, elapsed.readings
+    def _add_heat(self, sample: Sample, elapsed: Elapsed) -> None:
+        """Add to a sample what is known of each zone's heat."""
+        last = elapsed.last
         assert last
-        zone, key, ordered = self._site.zones[name], f"zone.{name}.", last.setpoints.zones[name]
-        was_c, air_c = self._estimators[name].air_c, sample.get(key + "temp_c")
-        if air_c is None:
-            heat_kw = readings.get(f"heat/{name}", last.row.get(key + "heat_kw", 0.0))
-            return (heat_kw - last.row.get(key + "removed_kw", 0.0),) * 2
-        full_kw = sum(emitter.most_kw(elapsed, air_c) for emitter in zone.all_emitters)
-        is_open = not elapsed.shadow and air_c < ordered.zone_temp_c - _THERMOSTAT_K
-        is_shut = not elapsed.shadow and air_c > ordered.zone_temp_c + _THERMOSTAT_K
-        factor = self._models[name].radiator_factor
-        known_kw = readings.get(f"heat/{name}")
-        if known_kw is not None and is_open:
-            sample[key + "radiator_factor"] = known_kw / full_kw
-        parts = [emitter.measured_kw(name, elapsed, air_c) for emitter in zone.all_emitters]
-        if known_kw is None and None not in parts:
-            known_kw = factor * sum(kw or 0.0 for kw in parts)
-        if known_kw is not None:
-            low_kw = high_kw = known_kw
-        else:
-            low_kw, high_kw = factor * full_kw * is_open, factor * full_kw * (not is_shut)
-        air = zone.ventilation
-        if f"air_flow/{name}" in readings:
-            base_m3_s = base_stream(air, last.row[key + "fresh_air_m3_s"])[0]
-            was_cooled = readings[f"air_flow/{name}"] > base_m3_s + 0.01 * (air.max_flow_m3_s or 0)
-        else:
-            was_cooled = elapsed.shadow and known_kw == 0
-        was_cooled |= max(was_c, air_c) > ordered.cooling_temp_c - _THERMOSTAT_K
-        if air.max_flow_m3_s and was_cooled:
-            return low_kw - 30.0 * air.max_flow_m3_s, high_kw
-        if known_kw is not None:
-            sample[key + "heat_kw"] = known_kw
-        return low_kw, high_kw
+        air_c = {n: sample[key] for n in self._estimators if (key := f"zone.{n}.temp_c") in sample}
+        ranges = {
+            name: from_thermostat(self._site, name, elapsed, self._estimators[name].air_c, read_c)
+            for name, read_c in air_c.items()
+        }
+
+        def implied_kw(name: str) -> float:
+            drivers = sample_drivers(sample, name)
+            return self._estimators[name].implied_kw(drivers, last.hour, air_c[name])
+
+        for name, heat in self._meter.narrowed(elapsed, ranges, implied_kw).items():
+            key, (low_kw, high_kw) = f"zone.{name}.", heat.net_kw
+            if low_kw == high_kw:
+                sample[key + "heat_kw"] = low_kw
+            else:
+                sample |= {key + "least_heat_kw": low_kw, key + "most_heat_kw": high_kw}
+            if heat.nameplate_kw:
+                sample[key + "nameplate_kw"] = heat.nameplate_kw
+                ordered_c = last.setpoints.zones[name].zone_temp_c
+                sample[key + "setpoint_c"] = air_c[name] if elapsed.shadow else ordered_c
 
     def adopt(self, name: str, model: ThermalModel, samples: Iterable[Sample] = ()) -> None:
         """Use another model. The history is replayed, since the estimates made up for the old."""
@@ -147,30 +176,41 @@ class ZoneTracker:
         if not read:
             return
         zone, at = ZoneEstimator(model, read[0][key + "temp_c"], learns=True), read[0]["end"]
-        for sample in read[1:]:
-            air_c, heat_kw = sample[key + "temp_c"], sample.get(key + "heat_kw")
-            if heat_kw is None or sample["start"] > at + 60:
-                zone.resume(air_c, (sample["end"] - at) / 3600)
-            else:
-                zone.advance(
-                    sample_drivers(sample, name), int(sample["hour"]), (heat_kw, heat_kw), air_c
-                )
-            at = sample["end"]
         self._estimators[name] = zone
+        for sample in read[1:]:
+            if heat_in(sample, name) is None or sample["start"] > at + 60:
+                zone.resume(sample[key + "temp_c"], (sample["end"] - at) / HOUR_S)
+            else:
+                self._advance(name, sample)
+            at = sample["end"]
+
+    def air_c(self, now: float) -> dict[str, float]:
+        """The temperature of each zone that is not blind."""
+        blind = self.blind_zones(now)
+        return {name: zone.air_c for name, zone in self._estimators.items() if name not in blind}
 
     def correct(self, columns: dict[str, Array], hours: Any) -> None:
         """Add to an outlook the gains that the schedules lack."""
         for name, zone in self._estimators.items():
             columns[f"zone.{name}.extra_gain_kw"] = zone.extra_gain_kw + zone.gains.values[hours]
 
-    def start(self, name: str, lower_c: float) -> ZoneStart:
-        """A zone to plan from. One that was never read is taken to be at its lower limit."""
-        zone, model = self._estimators.get(name), self._models[name]
-        return (
-            ZoneStart(zone.air_c, zone.mass_c, model)
-            if zone
-            else ZoneStart(lower_c, lower_c, model)
-        )
+    def start(self, name: str, row: Row) -> ZoneStart:
+        """A zone to plan from. One that was never read is taken to be at its lower limit.
+
+        ``row`` has the lower limit now, and the weather and prices that are usual for the plan.
+        """
+        site, zone, model = self._site, self._estimators.get(name), self._models[name]
+        if zone is None:
+            lower_c = row[signals.COMFORT_MIN.of(name)]
+            return ZoneStart(lower_c, lower_c, model)
+        lost_kwh_kh = model.mass_capacity_kwh_k * zone.score.write_off_per_h
+
+        def risk_eur_kh(cooling: bool) -> float:
+            carrier, per_kwh = zone_route(site, name, row, cooling) or ("", 0.0)
+            price = row.get(signals.PRICE.of(carrier), 0.0) if carrier else 0.0
+            return float(lost_kwh_kh * per_kwh * max(price, 0.0) / site.money.per_eur)
+
+        return ZoneStart(zone.air_c, zone.mass_c, model, (risk_eur_kh(False), risk_eur_kh(True)))
 
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
@@ -178,12 +218,20 @@ class ZoneTracker:
         for name, zone in self._estimators.items():
             estimates[f"zone.{name}.extra_gain_kw"] = zone.extra_gain_kw
             if self._site.zones[name].has_mass:
-                estimates[f"zone.{name}.mass_temp_c"] = zone.mass_c
+                estimates |= {
+                    signals.MASS_TEMP.of(name): zone.mass_c,
+                    CAPACITY_FACTOR.of(name): self._models[name].radiator_factor,
+                }
+            estimates[TRUST.of(name)] = zone.score.trust
+            estimates[PREDICTION_ERROR.of(name)] = zone.score.error_k
         return estimates
 
     def state(self) -> dict[str, Any]:
         """What to store."""
-        zones = {name: zone.state() for name, zone in self._estimators.items()}
+        zones = {
+            name: zone.state() | {"capacity_factor": self._models[name].radiator_factor}
+            for name, zone in self._estimators.items()
+        }
         return {"zones": zones, "read_at": dict(self._read_at)}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -192,6 +240,9 @@ class ZoneTracker:
             zone = ZoneEstimator(self._models[name], 20.0, self._site.control.learn)
             zone.restore(state["zones"][name])
             self._estimators[name] = zone
+            factor = float(state["zones"][name].get("capacity_factor", math.nan))
+            if 0 < factor <= MOST_FACTOR and self._site.control.learn:
+                self._models[name] = self._models[name]._replace(radiator_factor=factor)
         self._read_at = {
             n: float(at) for n, at in state["read_at"].items() if n in self._estimators
         }

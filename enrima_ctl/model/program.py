@@ -7,6 +7,7 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.air_system import AirSystem
 from enrima_ctl.building.circuit import CircuitPlan
 from enrima_ctl.core.component import Block, Exclusive, Start
 from enrima_ctl.core.trace import Trace
@@ -37,6 +38,9 @@ class Program:
         self.forced: set[str] = set()
         """The carriers of which something may have to make more than is needed."""
         self.circuits: dict[str, CircuitPlan] = {}
+        self.air_systems: dict[str, AirSystem] = {}
+        self.ducted_heat_kw: dict[str, Value] = defaultdict(float)
+        """By zone, the heat that needs its air handler to run."""
         self.water_c: dict[str, Value] = {}
         """By carrier, the supply temperature that its circuits or its tank ask for."""
         self.return_c: dict[str, Value] = {}

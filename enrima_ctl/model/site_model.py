@@ -6,6 +6,7 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
+from enrima_ctl.building.air_system import AirSystem
 from enrima_ctl.building.circuit import CircuitModel
 from enrima_ctl.building.heat_balance import ZoneModel
 from enrima_ctl.core.component import Component, Start
@@ -31,13 +32,16 @@ class SiteModel:
     ):
         self._program = program = Program(site, steps, in_closed_loop)
         circuit = CircuitModel(program)
+        air = [AirSystem(program, name) for name in site.air_handlers]
         zones = {name: zone_model(program, name) for name in site.zones}
         air_c = {name: zone.air_c for name, zone in zones.items()}
         for zone in zones.values():
             zone.connect(program, air_c)
+        for system in air:
+            system.close(program)
         equipment = [item.formulate(name, program) for name, item in site.equipment.items()]
         carriers = [CarrierModel(program, name) for name in site.carriers]
-        self._components: list[Component] = [circuit, *zones.values(), *equipment, *carriers]
+        self._components: list[Component] = [circuit, *zones.values(), *air, *equipment, *carriers]
         for carrier, flows in program.flows.items():
             program.outputs |= {f"flow.{carrier}.{owner}": kw for owner, kw in flows.items()}
         program.outputs |= {

@@ -42,6 +42,7 @@ def reading_names(site: "Site") -> dict[str, str]:
         "zone": site.zones,
         "carrier": site.carriers,
         "circuit": site.all_circuits,
+        "air_handler": site.air_handlers,
     }
     names: dict[str, str] = {}
     for reading in READINGS.values():

@@ -8,9 +8,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from enrima_ctl.building import Circuit, Zone
+from enrima_ctl.building import AirHandler, Circuit, Emitter, Zone
+from enrima_ctl.building.air_handler import AirTerminal
 from enrima_ctl.building.circuit import ONLY_CIRCUIT, check_circuits
 from enrima_ctl.building.emitters.water import WaterEmitter
+from enrima_ctl.building.ventilation import base_stream
+from enrima_ctl.core import signals
 from enrima_ctl.core.money import ROUGH_PER_EUR, Currency
 from enrima_ctl.core.schedule import Profile
 from enrima_ctl.core.table import (
@@ -23,8 +26,9 @@ from enrima_ctl.core.table import (
     Table,
     require_order,
 )
-from enrima_ctl.core.trace import RESERVED_OWNERS
+from enrima_ctl.core.trace import RESERVED_OWNERS, Trace
 from enrima_ctl.equipment import AnyEquipment
+from enrima_ctl.physics.maths import Value
 from enrima_ctl.site.bridge import Bridge
 from enrima_ctl.site.carrier import Carrier
 from enrima_ctl.site.days_off import DaysOff
@@ -143,6 +147,7 @@ class Site(Table):
     heating: Circuit = Field(default_factory=Circuit)
     circuits: Annotated[dict[Name, Circuit], Field(max_length=50, default_factory=dict)]
     zones: Annotated[dict[Name, Zone], Field(min_length=1, max_length=200)]
+    air_handlers: Annotated[dict[Name, AirHandler], Field(max_length=200, default_factory=dict)]
     carriers: Annotated[dict[Name, Carrier], Field(max_length=50)]
     equipment: Annotated[dict[Name, AnyEquipment], Field(max_length=200, default_factory=dict)]
     typical_day: TypicalDay = Field(default_factory=TypicalDay)
@@ -195,6 +200,33 @@ class Site(Table):
             if isinstance(emitter, WaterEmitter) and emitter.circuit_in(self) == circuit
         ]
 
+    def terminal_of(self, zone: str) -> AirTerminal | None:
+        """The air handler that serves a zone, as that zone sees it."""
+        for name, unit in self.air_handlers.items():
+            if zone in unit.zones:
+                return AirTerminal.model_construct(name=name, unit=unit, duct=unit.zones[zone])
+        return None
+
+    def emitters_of(self, zone: str) -> tuple[Emitter, ...]:
+        """All that heats or cools a zone: its own emitters, and then its air handler."""
+        own, terminal = self.zones[zone].all_emitters, self.terminal_of(zone)
+        return (*own, terminal) if terminal else own
+
+    def can_cool(self, zone: str) -> bool:
+        """Whether anything cools or vents a zone on its thermostat's call."""
+        sources = (self.zones[zone].ventilation, *self.emitters_of(zone))
+        return any(source.rated_cooling_kw for source in sources)
+
+    def base_stream(self, zone: str, fresh_m3_s: Value) -> tuple[Value, Value, Value]:
+        """The air of a zone's own ventilation. It has none if an air handler serves it."""
+        is_own = not any(zone in unit.zones for unit in self.air_handlers.values())
+        return base_stream(self.zones[zone].ventilation, fresh_m3_s * is_own)
+
+    def needs_air(self, zone: str, outlook: Trace) -> Value:
+        """In which steps a zone's air handler must run for the people in it."""
+        has_need = self.zones[zone].ventilation.fresh_air_m3_s
+        return outlook[(signals.FRESH_AIR if has_need else signals.OCCUPIED).of(zone)] > 0
+
     def comfort_price_eur_kh(self, zone: str) -> NonNegative:
         """What a kelvin-hour outside the zone's band is worth."""
         usual_eur_kh = max(2.0, 0.025 * self.zones[zone].floor_area_m2)
@@ -232,6 +264,8 @@ class Site(Table):
                 uses[f"zones.{name}.ventilation.fan_carrier"] = air.fan_carrier
             if air.cooling_kwh_per_kwh:
                 uses[f"zones.{name}.ventilation.cooling_carrier"] = air.cooling_carrier
+        for name, unit in self.air_handlers.items():
+            uses |= {f"air_handlers.{name}.{key}": c for key, c in unit.carriers().items()}
         for name, item in self.equipment.items():
             uses |= {f"equipment.{name}": drawn for drawn in item.carriers()[0]}
         for name, spec in self.carriers.items():
@@ -288,14 +322,23 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _check_zones(self) -> Self:
-        names = [*RESERVED_OWNERS, *self.zones, *self.equipment]
+        names = [*RESERVED_OWNERS, *self.zones, *self.air_handlers, *self.equipment]
         for name in names:
             if names.count(name) > 1:
-                table = "equipment" if name in self.equipment else "zones"
+                tables = ("equipment", "air_handlers", "zones")
+                table = next(table for table in tables if name in getattr(self, table))
                 raise ValueError(f"{table}.{name}: that name is taken; choose another")
+        for name, unit in self.air_handlers.items():
+            unit.check(name, self)
         for name, zone in self.zones.items():
-            if not zone.all_emitters:
-                raise ValueError(f"zones.{name}.radiator: is missing; add it, or other emitters")
+            if not self.emitters_of(name):
+                raise ValueError(
+                    f"zones.{name}.radiator: is missing; add it, other emitters or an air handler"
+                )
+            if any(each.ducted for each in zone.all_emitters) and not self.terminal_of(name):
+                raise ValueError(
+                    f"zones.{name}.emitters: no air handler serves this zone; add it to one"
+                )
             for other in zone.neighbours_kw_k:
                 key = f"zones.{name}.neighbours_kw_k.{other}"
                 if other == name or other not in self.zones:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Block, Component, State
@@ -28,10 +28,19 @@ class ZoneNeeds(NamedTuple):
     """Its temperature, with a margin."""
     upper_c: Array
     cooling_is_useful: Value
+    takes_heat_kw: Array
+    """The most heat that it could take within its band."""
+    takes_cooling_kw: Array
 
 
 class ZoneSupply(Component):
     """What heats, cools or ventilates a zone in the NLP."""
+
+    base_air_kw: Value = 0.0
+    """Into the zone's air, from a flow that no thermostat can stop."""
+    idle_loss_kw_k: Value = 0.0
+    idle_gain_kw: Value = 0.0
+    """That flow in numbers, once loaded: a loss to outdoors, and a gain."""
 
     def __init__(self) -> None:
         self.heat_kw: Value = 0.0
@@ -51,10 +60,20 @@ class Emitter(Table):
 
     kind: str
 
+    ducted: ClassVar[bool] = False
+    """It works only while the zone's air handler runs."""
+    is_slow: ClassVar[bool] = False
+    """It answers too late for a thermostat to hold the room."""
+
     @property
     def rated_kw(self) -> float:
         """Its nameplate output of heat."""
         raise NotImplementedError
+
+    @property
+    def rated_cooling_kw(self) -> float:
+        """The most heat that it can remove."""
+        return 0.0
 
     @property
     def radiant_share(self) -> float:
@@ -64,6 +83,10 @@ class Emitter(Table):
     def carriers(self, site: Site) -> list[str]:
         """The carriers that it draws."""
         raise NotImplementedError
+
+    def draw(self, site: Site, outdoor_c: float, cooling: bool) -> tuple[str, float] | None:
+        """The carrier that a kWh of its heat or cooling comes from, and how much it takes."""
+        return None if cooling else (self.carriers(site)[0], 1.0)
 
     def formulate(self, zone: str, program: Program, air_c: Value) -> ZoneSupply:
         """Declare its variables and flows, and add to the zone's ``spare_heat_kw``."""

@@ -8,7 +8,7 @@ while the room is colder than was planned, and fades again.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -45,9 +45,6 @@ class WaterEmitter(Emitter):
     """`thermostat` follows the zone's setpoint. The others are steered through the circuit."""
     valve_setpoint_c: RoomTemp = 22.0
     """The room temperature at which `thermostatic` valves let half the heat through."""
-
-    is_slow: ClassVar[bool] = False
-    """It answers too late for a thermostat to hold the room."""
 
     @property
     def return_share(self) -> float:

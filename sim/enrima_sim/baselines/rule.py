@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from enrima_ctl.control.limits import DEAD_BAND_K
 from enrima_ctl.control.schedules import Schedules, Span
-from enrima_ctl.control.setpoints import DEAD_BAND_K
 from enrima_ctl.core import billing
 from enrima_ctl.core.orders import (
     AirHandlerOrder,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from enrima_ctl.control.limits import DEAD_BAND_K
 from enrima_ctl.control.schedules import Schedules, Span
-from enrima_ctl.control.setpoints import DEAD_BAND_K
 from enrima_ctl.core import signals
 from enrima_ctl.core.series import Array
 from enrima_sim.baselines.rule import Almanac, Chosen, Draft, Flags, Rule, Tunable, thermostat

@@ -1,0 +1,130 @@
+"""Where a plan's first step departs from the rule, for the thermostats and the air handlers.
+
+A plan may only add to the rule: heat a zone further, cool it further, or run a unit that the rule
+would leave off. So an error in the model can cost money, but not comfort.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from enrima_ctl.building.heat_balance import PRECOOL_MARGIN_K
+from enrima_ctl.control.limits import DEAD_BAND_K, within_limits
+from enrima_ctl.core import signals
+from enrima_ctl.core.observation import Row
+from enrima_ctl.core.orders import AirHandlerOrder, Setpoints, ZoneSetpoints
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.site import Site
+
+# A departure smaller than the first is not made, and one that is under way is left as it is until
+# the plan differs from it by the second.
+LEAST_DEPARTURE_K, _HYSTERESIS_K = 0.3, 0.6
+# A thermostat would throttle an emitter that the plan wants wide open, unless it is set higher.
+_FLAT_OUT_K = 1.0
+# An air handler runs for an empty building only if the plan uses this share of the step.
+_LEAST_DUTY = 0.4
+
+
+def negligible_kw(site: Site, zone: str) -> float:
+    """A planned output under this is the solver's way of saying none."""
+    emitters = site.emitters_of(zone)
+    return 2e-3 * (sum(e.rated_kw for e in emitters) or sum(e.rated_cooling_kw for e in emitters))
+
+
+def _heating_c(site: Site, plan: Trace, row: Row, name: str) -> float:
+    """The temperature that the plan heats a zone to, or minus infinity."""
+    least_kw, air_c = negligible_kw(site, name), plan[signals.ZONE_TEMP.of(name)]
+    if row[signals.HEAT.of(name)] <= least_kw:
+        return -np.inf
+    target_c, is_flat_out = air_c.item(0), plan[signals.SPARE_HEAT.of(name)] <= least_kw
+    if is_flat_out[0] and all(
+        row[signals.CIRCUIT_SUPPLY_TEMP.of(each)] > circuit.supply_temp_c - 0.1
+        for each, circuit in site.all_circuits.items()
+        if any(zone == name for zone, _ in site.emitters_on(each))
+    ):
+        run = np.logical_and.accumulate(is_flat_out)
+        target_c = max(target_c + _FLAT_OUT_K, float(air_c[run].max()))
+    clear_k = DEAD_BAND_K * site.can_cool(name) * row[signals.OCCUPIED.of(name)]
+    return min(target_c, row[signals.COMFORT_MAX.of(name)] - clear_k)
+
+
+def _cooling_c(site: Site, plan: Trace, row: Row, name: str) -> float:
+    """The temperature that the plan cools a zone to, or infinity."""
+    if row[signals.REMOVED_HEAT.of(name)] <= negligible_kw(site, name):
+        return np.inf
+    occupied = plan[signals.OCCUPIED.of(name)] > 0
+    coolest_c = plan[signals.COMFORT_MIN.of(name)].item(occupied.argmax()) + PRECOOL_MARGIN_K
+    return max(row[signals.ZONE_TEMP.of(name)], coolest_c)
+
+
+def _settled(sign: int, planned_c: float, rule_c: float, last_c: float) -> float:
+    """A heating setpoint for a ``sign`` of 1, or a cooling one for -1."""
+    if sign * (planned_c - rule_c) < LEAST_DEPARTURE_K:
+        return rule_c
+    is_under_way = sign * (last_c - rule_c) >= LEAST_DEPARTURE_K
+    return (
+        last_c if is_under_way and 0 <= sign * (planned_c - last_c) < _HYSTERESIS_K else planned_c
+    )
+
+
+def _zone(
+    site: Site, plan: Trace, row: Row, name: str, rule: ZoneSetpoints, last: ZoneSetpoints
+) -> ZoneSetpoints:
+    """A thermostat is told a planned temperature only while the plan heats or cools to reach it."""
+    key, strategy = f"zone.{name}.", site.control.strategy
+    if strategy == "opt":
+        heating_c = _settled(
+            1, _heating_c(site, plan, row, name), rule.zone_temp_c, last.zone_temp_c
+        )
+        cooling_c = _settled(
+            -1, _cooling_c(site, plan, row, name), rule.cooling_temp_c, last.cooling_temp_c
+        )
+    else:
+        lower_c, upper_c = row[key + "comfort_min_c"], row[key + "comfort_max_c"]
+        heating_c = cooling_c = lower_c if strategy == "flt" else (lower_c + upper_c) / 2
+    return within_limits(
+        site,
+        ZoneSetpoints(
+            heating_c,
+            cooling_c,
+            round(row.get(key + "radiator_flow_m3_s", 0.0), 7),
+            round(row[key + "air_flow_m3_s"], 3),
+            round(row[key + "outside_air_fraction"], 3),
+            round(row[key + "supply_air_temp_c"], 2),
+        ),
+    )
+
+
+def _departs(zone: ZoneSetpoints, rule: ZoneSetpoints) -> bool:
+    return zone.zone_temp_c > rule.zone_temp_c or zone.cooling_temp_c < rule.cooling_temp_c
+
+
+def _air_handler(
+    site: Site, row: Row, name: str, zones: dict[str, ZoneSetpoints], rule: Setpoints
+) -> AirHandlerOrder:
+    """A departure that is not worth running the unit for is taken back from ``zones``."""
+    order, served = rule.air_handlers[name], site.air_handlers[name].zones
+    departing = [zone for zone in served if _departs(zones[zone], rule.zones[zone])]
+    on = order.on or bool(departing and row[signals.AIR_HANDLER_ON.of(name)] > _LEAST_DUTY)
+    for zone in departing:
+        if not on and all(emitter.ducted for emitter in site.emitters_of(zone)):
+            usual = rule.zones[zone]
+            zones[zone] = replace(
+                zones[zone], zone_temp_c=usual.zone_temp_c, cooling_temp_c=usual.cooling_temp_c
+            )
+    supply_c = order.supply_air_temp_c
+    if supply_c is not None and on:
+        supply_c = round(min(supply_c, row[signals.AIR_HANDLER_SUPPLY_TEMP.of(name)]), 1)
+    return replace(order, on=on, supply_air_temp_c=supply_c)
+
+
+def depart(
+    site: Site, plan: Trace, row: Row, rule: Setpoints, last: Setpoints, blind: list[str]
+) -> Setpoints:
+    """The rule's orders, with the plan's departures. A ``blind`` zone has none."""
+    zones = {
+        name: usual if name in blind else _zone(site, plan, row, name, usual, last.zones[name])
+        for name, usual in rule.zones.items()
+    }
+    orders = {name: _air_handler(site, row, name, zones, rule) for name in rule.air_handlers}
+    return replace(rule, zones=zones, air_handlers=orders)

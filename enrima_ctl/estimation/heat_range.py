@@ -1,0 +1,122 @@
+"""What thermostats and main meters tell about the heat that each zone had, with no heat meter.
+
+A zone under its setpoint may have had any heat, or none: its plant may be off. One that stayed
+over its heating setpoint and under its cooling setpoint had none, and such steps teach the most.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from enrima_ctl.core import signals
+from enrima_ctl.core.observation import Elapsed
+from enrima_ctl.site import Site
+from enrima_ctl.site.supply import heat_meter, route, zone_route
+
+# A thermostat this far over its setpoint is shut.
+THERMOSTAT_K = 0.4
+# A nameplate may be too small by this factor.
+MOST_FACTOR = 3.0
+# How far a scheduled load, or one zone's share of a meter, may be from the truth.
+_LOAD_ERROR, _SHARE_ERROR = 0.5, 0.25
+
+
+class HeatRange(NamedTuple):
+    """The least and the most heat that a zone may have had in a step."""
+
+    low_kw: float
+    high_kw: float
+    nameplate_kw: float = 0.0
+    """What its heaters could give by their nameplates, if they were called for and this range does
+    not rest on those nameplates."""
+    cooling_kw: float = 0.0
+    """The most cooling that it may have had besides."""
+
+    @property
+    def net_kw(self) -> tuple[float, float]:
+        """The range of heat less cooling."""
+        return self.low_kw - self.cooling_kw, self.high_kw
+
+
+def from_thermostat(
+    site: Site, name: str, elapsed: Elapsed, was_c: float, air_c: float
+) -> HeatRange:
+    """From a zone's own readings, and the setpoints that it had."""
+    last, readings = elapsed.last, elapsed.readings
+    assert last
+    ordered, emitters = last.setpoints.zones[name], site.emitters_of(name)
+    terminal = site.terminal_of(name)
+    if terminal and readings.get(signals.ON_READING.of(terminal.name)) == 0:
+        emitters = tuple(emitter for emitter in emitters if not emitter.ducted)
+    is_called = elapsed.shadow or min(was_c, air_c) < ordered.zone_temp_c + THERMOSTAT_K
+    known_kw = unknown_kw = nameplate_kw = 0.0
+    for emitter in emitters:
+        most_kw = emitter.most_kw(elapsed, air_c) * is_called
+        measured_kw = emitter.measured_kw(name, elapsed, air_c)
+        nameplate_kw += most_kw
+        known_kw += measured_kw or 0.0
+        unknown_kw += most_kw * (measured_kw is None)
+    heat = HeatRange(known_kw, known_kw + MOST_FACTOR * unknown_kw, unknown_kw * (not known_kw))
+    metered_kw = readings.get(signals.HEAT_READING.of(name))
+    # What a meter counts into a slab reaches the room only later.
+    if metered_kw is not None and not any(emitter.is_slow for emitter in emitters):
+        heat = HeatRange(metered_kw, metered_kw, nameplate_kw)
+    air = site.zones[name].ventilation
+    if (flow_m3_s := readings.get(signals.AIR_FLOW_READING.of(name))) is not None:
+        base_m3_s = site.base_stream(name, last.row[signals.FRESH_AIR.of(name)])[0]
+        was_cooled = flow_m3_s > base_m3_s + 0.01 * (air.max_flow_m3_s or 0)
+    else:
+        was_cooled = elapsed.shadow and heat.low_kw == 0
+    if was_cooled or max(was_c, air_c) > ordered.cooling_temp_c - THERMOSTAT_K:
+        most_kw = air.rated_cooling_kw + sum(emitter.rated_cooling_kw for emitter in emitters)
+        return heat._replace(cooling_kw=most_kw)
+    return heat
+
+
+class MainMeter:
+    """Narrows the zones' ranges by the meter through which all their heat is bought, if any."""
+
+    def __init__(self, site: Site):
+        self._site, self._chain = site, heat_meter(site)
+
+    def narrowed(
+        self,
+        elapsed: Elapsed,
+        ranges: Mapping[str, HeatRange],
+        implied_kw: Callable[[str], float],
+    ) -> dict[str, HeatRange]:
+        """Share the purchase among the zones as their models imply that they took it."""
+        site, chain, last = self._site, self._chain, elapsed.last
+        assert last
+        bought_kw = chain and elapsed.readings.get(signals.PURCHASE_READING.of(chain[-1]))
+        unknown = [name for name, heat in ranges.items() if heat.high_kw > heat.low_kw]
+        if not chain or not isinstance(bought_kw, float | int) or len(ranges) < len(site.zones):
+            return dict(ranges)
+        per_kwh = {name: (zone_route(site, name, last.row) or ("", 0.0))[1] for name in ranges}
+        bought_kw -= sum(per_kwh[n] * ranges[n].low_kw for n in ranges if n not in unknown)
+        least_kw, most_kw = self._without_loads(elapsed, bought_kw)
+        weights = {n: max(implied_kw(n), 0.02 * ranges[n].high_kw) for n in unknown}
+        total = sum(per_kwh[name] * weight for name, weight in weights.items())
+        error = _SHARE_ERROR * (len(unknown) > 1)
+        return dict(ranges) | {
+            name: ranges[name]._replace(
+                low_kw=least_kw * (1 - error) * weight / total,
+                high_kw=most_kw * (1 + error) * weight / total,
+            )
+            for name, weight in weights.items()
+        }
+
+    def _without_loads(self, elapsed: Elapsed, bought_kw: float) -> tuple[float, float]:
+        """The range of what is left of a purchase for heating."""
+        site, last, readings = self._site, elapsed.last, elapsed.readings
+        assert last and self._chain
+        least_kw = most_kw = bought_kw
+        for carrier in self._chain:
+            per_kwh = route(site, carrier, last.row)[1]
+            load_kw, error = readings.get(signals.LOAD_READING.of(carrier)), 0.0
+            if load_kw is None:
+                load_kw, error = last.row[signals.LOAD.of(carrier)], _LOAD_ERROR
+                if carrier == "electricity":  # It always has loads that no site file lists.
+                    least_kw, error = 0.0, 1.0
+            least_kw -= per_kwh * load_kw * (1 + error)
+            most_kw -= per_kwh * load_kw * (1 - error)
+        return max(least_kw, 0.0), max(most_kw, 0.0)

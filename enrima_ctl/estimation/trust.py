@@ -1,0 +1,37 @@
+"""How well a zone's model has predicted of late, and how far a plan may rely on it."""
+
+import math
+
+# The error that is assumed until predictions have been scored, and the hours that it counts for.
+_FIRST_ERROR_K, _FIRST_HOURS = 1.0, 6.0
+_MEMORY_H = 72.0
+# The size of a usual departure from the rule. An error as large leaves half the trust.
+_DEPARTURE_K = 1.5
+# At half the trust, all that is stored beyond the rule is written off in this time.
+_WRITE_OFF_H = 12.0
+_MOST_ERROR_K = 5.0
+
+
+class PredictionScore:
+    """The root mean square of recent errors in the air's temperature, some hours ahead."""
+
+    def __init__(self, error_k: float = _FIRST_ERROR_K, hours: float = _FIRST_HOURS):
+        if not (0 <= error_k <= _MOST_ERROR_K and 0 < hours <= _MEMORY_H):
+            raise ValueError("not a score")
+        self.error_k, self.hours = error_k, hours
+
+    def add(self, error_k: float, hours: float) -> None:
+        """Take in the error at the end of a step."""
+        self.hours = min(self.hours + hours, _MEMORY_H)
+        square = min(abs(error_k), _MOST_ERROR_K) ** 2
+        self.error_k = math.sqrt(self.error_k**2 + hours / self.hours * (square - self.error_k**2))
+
+    @property
+    def trust(self) -> float:
+        """From 0 to 1: the share of a departure's effect that the errors do not explain."""
+        return _DEPARTURE_K**2 / (_DEPARTURE_K**2 + self.error_k**2)
+
+    @property
+    def write_off_per_h(self) -> float:
+        """The share of stored heat that a plan gives up for lost in each hour."""
+        return (1 - self.trust) / self.trust / _WRITE_OFF_H
