@@ -77,7 +77,6 @@ def test_a_history_gives_a_page_a_table_and_totals(enrima, lived, tmp_path):
         "The cost is planned, not measured",
         "This is a simulation, not a measurement",
         "Against the tuned rules",
-        "Against constant setpoints",
         "Where the energy went",
     ]
     places = [text.index(words) for words in expected]

@@ -17,13 +17,18 @@ from enrima_sim.runs.loop import run_timer
 from enrima_sim.scenario import Scenario
 
 
-def run_setpoints(scenario: Scenario, heating_c: Mapping[str, Array]) -> Trace:
-    """Run given heating setpoints, by zone and step. An occupied zone is cooled at its ceiling."""
-    site, truth, supply_c = scenario.site, scenario.steps, curve_c(scenario)
-    cooling_c = {
+def ceilings_c(scenario: Scenario) -> dict[str, Array]:
+    """Cooling setpoints by zone and step: the upper comfort limit, while the zone is occupied."""
+    truth = scenario.steps
+    return {
         name: np.where(truth[f"zone.{name}.occupied"], truth[f"zone.{name}.comfort_max_c"], np.inf)
-        for name in site.zones
+        for name in scenario.site.zones
     }
+
+
+def run_setpoints(scenario: Scenario, heating_c: Mapping[str, Array]) -> Trace:
+    """Run given heating setpoints, by zone and step."""
+    site, supply_c, cooling_c = scenario.site, curve_c(scenario), ceilings_c(scenario)
 
     def setpoints(step: int) -> Setpoints:
         zones = {

@@ -7,7 +7,7 @@ import numpy as np
 from enrima_ctl.control.single_plan import midnight_s, outlook_over
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment import Converter, Solar
+from enrima_ctl.equipment import Solar
 from enrima_ctl.site import Site, bundled_dir, load_site
 from enrima_ctl.site.load import change_site
 from enrima_ctl.site.schema import Strategy
@@ -84,8 +84,9 @@ def _space_heat_share(site: Site, plan: Trace) -> dict[str, float]:
     share = zone_kw / np.maximum(zone_kw + plan["carrier.heat.load_kw"], 1e-9)
     fuel = "gas" if "gas" in site.carriers else "heat"
     bought_kwh = emitting_kwh = plan[f"carrier.{fuel}.purchase_kw"]
-    if isinstance(chp := site.equipment.get("chp"), Converter):
-        electric = chp.efficiency / (chp.efficiency + chp.byproducts["heat"])
+    if "chp" in site.equipment:
+        power_kw, heat_kw = plan["flow.electricity.chp"], plan["flow.heat.chp"]
+        electric = power_kw / np.maximum(power_kw + heat_kw, 1e-9)
         emitting_kwh = bought_kwh + electric * plan["flow.gas.chp"]
     fans_kwh = plan["zone.main.hvac_electricity_kw"]
     co2_kg = share * emitting_kwh * plan[f"carrier.{fuel}.co2_kg_kwh"]
