@@ -180,8 +180,7 @@ class BridgeService:
             if (keys := self._book.lacks(order.name))
         ]
         found = [
-            mqtt.failure,
-            mqtt.refused and f"The broker's ACL refuses {', '.join(sorted(mqtt.refused)[:5])}.",
+            *mqtt.problems(),
             self._book.problem,
             self.reload_problem,
             *(problem for worker in self._workers for problem in worker.problems()),

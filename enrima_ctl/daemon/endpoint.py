@@ -8,6 +8,7 @@ from typing import Self
 
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.secrets import read_secret
+from enrima_ctl.core.tls import verifying_context
 from enrima_ctl.site.mqtt import Address, Mqtt
 
 
@@ -63,7 +64,7 @@ class Endpoint:
             return None
         authority, certificate, key = (self._file(name) for name in ("ca", "cert", "key"))
         try:
-            context = ssl.create_default_context(cafile=authority)
+            context = verifying_context(authority)
         except OSError as error:
             raise InputError(
                 f"mqtt.ca_file: {authority} cannot be used: {error.strerror}; name a PEM file"

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 HEARTBEAT_S = 60.0
 # Counters alone are news no more often than this.
 COUNTERS_S = 2.0
-_COUNTERS = ("dropped", "input_problems", "influxdb")
+_COUNTERS = ("dropped", "dropped_by_reason", "input_problems", "influxdb")
 
 
 def describe(decision: Decision | None, override: Override | None, zone: tzinfo) -> dict[str, Any]:

@@ -4,10 +4,13 @@ from collections.abc import Container
 from typing import Any
 
 from enrima_ctl.control.types import Decision
+from enrima_ctl.daemon.broker_limits import packet_bytes
 from enrima_ctl.daemon.clock import Clock
 from enrima_ctl.daemon.mqtt_client import Message, MqttClient
 from enrima_ctl.daemon.payloads import bare_setpoints, plan_document, to_text
 from enrima_ctl.site import Site
+
+_OMIT = object()
 
 
 def topic_prefix(site: Site) -> str:
@@ -29,16 +32,25 @@ class Publisher:
     ) -> None:
         self._site, self.prefix, self._client = site, prefix, client
         self._clock, self._shadow = clock, shadow
+        self._configs: dict[str, dict[str, Any]] = {}
 
     def decision(self, decision: Decision) -> None:
         """Publish the setpoints and the plan, if they still hold."""
         if left_s := self._left_s(decision):
             if not self._shadow:
-                payload = to_text(decision.to_json(self._site.location.zone))
-                self._client.publish(Message(f"{self.prefix}/setpoints", payload, True, left_s))
+                setpoints = decision.to_json(self._site.location.zone)
+                self._retain("setpoints", setpoints, {"assumptions": []}, expiry_s=left_s)
             self.bare_numbers(decision)
-            payload = to_text(plan_document(self._site, decision))
-            self._client.publish(Message(f"{self.prefix}/plan", payload, True))
+            plan = plan_document(self._site, decision)
+            self._retain("plan", plan, {"columns": {}}, {"steps": []})
+
+    def repeat(self, decision: Decision) -> None:
+        """Publish again whatever the broker keeps for no late subscriber."""
+        if self._client.limits.retain:
+            self.bare_numbers(decision)
+        else:
+            self.announce(self._configs)
+            self.decision(decision)
 
     def bare_numbers(self, decision: Decision) -> None:
         """Publish the setpoints one by one. They carry no date, so they are never retained."""
@@ -49,10 +61,15 @@ class Publisher:
 
     def status(self, status: dict[str, Any]) -> None:
         """Publish the daemon's health."""
-        self._client.publish(Message(f"{self.prefix}/status", to_text(status), retain=True))
+        details = ("assumptions", "input_problems", "dropped", "dropped_by_reason", "age_unknown")
+        emptied = {key: type(status[key])() for key in details if key in status}
+        essential = ("state", "ok", "site", "time", "mode", "valid_until")
+        least = dict.fromkeys(status.keys() - essential, _OMIT)
+        self._retain("status", status, emptied, least | {"problems": self._client.problems()})
 
     def announce(self, configs: dict[str, dict[str, Any]]) -> bool:
         """Announce Home Assistant's entities, and say whether a broker was there to hear it."""
+        self._configs = configs
         for topic, config in configs.items():
             self._client.publish(Message(topic, to_text(config), retain=True))
         return self._client.ready.is_set()
@@ -68,6 +85,22 @@ class Publisher:
         if not self._shadow and not self._client.can_expire:
             self._client.publish(Message(f"{self.prefix}/setpoints", "", retain=True))
         self._client.publish(offline(self._site, self.prefix, "The daemon was stopped."))
+
+    def _retain(
+        self,
+        name: str,
+        document: dict[str, Any],
+        *cuts: dict[str, Any],
+        expiry_s: int | None = None,
+    ) -> None:
+        """Publish a document, with as many of the cuts made in it as the broker's limit needs."""
+        message = Message(f"{self.prefix}/{name}", to_text(document), True, expiry_s)
+        shorter = []
+        if packet_bytes(message.topic, message.payload) > self._client.limits.max_packet_bytes:
+            for cut in cuts:
+                document = {k: v for k, v in (document | cut).items() if v is not _OMIT}
+                shorter.append(to_text(document))
+        self._client.publish(message, *shorter)
 
     def _left_s(self, decision: Decision) -> int:
         """Whole seconds of validity left. One issued in the future dates from a wrong clock."""

@@ -24,6 +24,7 @@ from enrima_ctl.daemon.clock import Clock
 from enrima_ctl.daemon.commands import Commands
 from enrima_ctl.daemon.health import HEARTBEAT_S, StatusThrottle, control_problems, describe
 from enrima_ctl.daemon.home_assistant import discovery
+from enrima_ctl.daemon.mqtt_client import some
 from enrima_ctl.daemon.persistence import Persistence
 from enrima_ctl.daemon.publisher import Publisher
 from enrima_ctl.daemon.scheduler import StepScheduler
@@ -202,7 +203,7 @@ class Daemon:
             self.due("setpoints that are running out")
         if self._decision and time.monotonic() >= self._repeat_at:
             self._repeat_at = time.monotonic() + HEARTBEAT_S
-            self._publisher.bare_numbers(self._decision)
+            self._publisher.repeat(self._decision)
 
     def _watch(self) -> None:
         """Ask for a step if the readings have left what the last one counted on."""
@@ -321,12 +322,11 @@ class Daemon:
         override = self._commands.override(now, monotonic)
         stored, export = self._persistence.health()
         problems = [
-            client.failure,
+            *client.problems(),
             not self.clock.is_set() and _NO_CLOCK,
-            client.refused and f"The broker's ACL refuses {_some(sorted(client.refused))}.",
             *control_problems(self._decision, override),
             *(self._decision.warnings if self._decision else ()),
-            inputs["stale"] and f"Stale inputs: {_some(inputs['stale'])}.",
+            inputs["stale"] and f"Stale inputs: {some(inputs['stale'])}.",
             *stored,
             *self.subscriber.bridge.problems(),
             self.reload_problem,
@@ -344,12 +344,10 @@ class Daemon:
             **describe(self._decision, override, zone),
             "last_command": self._last_command,
             "stale": list(inputs["stale"]),
+            "age_unknown": inputs["age_unknown"],
             "input_problems": inputs["problems"],
             "dropped": dict(inputs["dropped"]) | ({"command": commands} if commands else {}),
+            "dropped_by_reason": inputs["dropped_by_reason"],
             "influxdb": export,
         }
         return self.status
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

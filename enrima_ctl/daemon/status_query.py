@@ -50,7 +50,9 @@ def query_status(endpoint: Endpoint, prefix: str, name: str) -> dict[str, Any]:
     topic = f"{prefix}/status"
     client = MqttClient(endpoint, f"enrima-status-{secrets.token_hex(4)}", [topic], on_message)
     failure = client.open(timeout_s=10.0)
-    if not failure and arrived.wait(WAIT_S) and "+" in prefix:
+    # On a broker that retains nothing, the next heartbeat is the first that there is to hear.
+    wait_s = WAIT_S if client.limits.retain else HEARTBEAT_S + WAIT_S
+    if not failure and arrived.wait(wait_s) and "+" in prefix:
         time.sleep(0.2)  # For any other site.
     client.stop()
     if len(heard) > 1:

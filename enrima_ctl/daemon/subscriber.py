@@ -44,6 +44,7 @@ class Subscriber:
             self.on_message,
             on_connection,
             self.will(),
+            self.inbox.topics(),
         )
 
     def topics(self) -> Sequence[str]:

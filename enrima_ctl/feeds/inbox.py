@@ -101,6 +101,10 @@ class Inbox:
         own = [f"{self._prefix}/{pattern}" for pattern in _WILDCARDS]
         return own + [topic for topic in self._routes if not self._is_own(topic)]
 
+    def topics(self) -> list[str]:
+        """Every topic that an input is heard on."""
+        return list(self._routes)
+
     def receive(
         self, topic: str, payload: bytes, *, now: float, monotonic: float, retained: bool = False
     ) -> Receipt:

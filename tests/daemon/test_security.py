@@ -122,3 +122,32 @@ def test_a_topic_that_the_acl_forbids_is_named(tmp_path, join, start):
         building = join(broker)
         start(broker)
         assert f"{PREFIX}/setpoint" in building.problem("ACL refuses")["problems"][0]
+
+
+def test_a_private_authority_needs_no_key_usage_on_any_python(tmp_path, monkeypatch):
+    """The certificates are made as in mosquitto-tls(7), and checked as Python 3.13 does."""
+    new_key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    (tmp_path / "names").write_text("subjectAltName=IP:127.0.0.1")
+    for words in (
+        f"req -x509 {new_key} -subj /CN=ca -keyout ca.key -out ca.crt",
+        f"req {new_key} -subj /CN=broker -keyout broker.key -out broker.csr",
+        "x509 -req -in broker.csr -CA ca.crt -CAkey ca.key -extfile names -out broker.crt",
+    ):
+        command = [program("openssl"), *words.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    default = ssl.create_default_context
+
+    def strict(**options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    files = f"certfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key"
+    with Mosquitto(tmp_path, files) as broker:
+        url, failures = broker.url.replace("mqtt:", "mqtts:"), []
+        for ca_file in ("ca.crt", None):
+            client = MqttClient(Endpoint.of(Mqtt(ca_file=ca_file), url, tmp_path), "test", ["a"])
+            failures.append(client.open(60))
+            client.stop()
+    assert failures[0] is None and "in ca_file" in failures[1]

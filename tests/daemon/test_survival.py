@@ -235,6 +235,8 @@ def test_bad_readings_and_payloads_are_dropped_and_counted(broker, building, sta
     building.send("command", "{" * 100_000)
     status = building.wait("status", lambda s: "unknown_topic" in s["dropped"])
     assert status["dropped"]["zone_temp/main"] == len(readings) + 1
+    assert sum(status["dropped_by_reason"].values()) == len(readings) + 5
+    assert status["dropped_by_reason"]["out_of_range"] == 2 and status["age_unknown"] == []
     assert status["dropped"]["price/heat"] == 3, "the broker holds back what is over 8 MB"
     mark = building.mark()
     step(building, mode="optimal")
