@@ -2,13 +2,17 @@
 
 import math
 
+from enrima_ctl.physics.zone import ThermalModel
+
 # The error that is assumed until predictions have been scored, and the hours that it counts for.
 _FIRST_ERROR_K, _FIRST_HOURS = 1.0, 6.0
 _MEMORY_H = 72.0
 # The size of a usual departure from the rule. An error as large leaves half the trust.
 _DEPARTURE_K = 1.5
-# At half the trust, all that is stored beyond the rule is written off in this time.
-_WRITE_OFF_H = 12.0
+# At half the trust, what is stored beyond the rule may leak this many times more than modelled.
+_EXTRA_LEAK = 2.0
+# A zone that is modelled as keeping its heat for longer than this is not believed.
+_LONGEST_LAG_H = 200.0
 _MOST_ERROR_K = 5.0
 
 
@@ -31,7 +35,8 @@ class PredictionScore:
         """From 0 to 1: the share of a departure's effect that the errors do not explain."""
         return _DEPARTURE_K**2 / (_DEPARTURE_K**2 + self.error_k**2)
 
-    @property
-    def write_off_per_h(self) -> float:
-        """The share of stored heat that a plan gives up for lost in each hour."""
-        return (1 - self.trust) / self.trust / _WRITE_OFF_H
+    def doubtful_kw_k(self, model: ThermalModel) -> float:
+        """What a plan gives up for lost, for each kelvin that it moves the mass from the rule's."""
+        loss_kw_k = model.air_loss_kw_k + model.mass_loss_kw_k
+        loss_kw_k = max(loss_kw_k, model.mass_capacity_kwh_k / _LONGEST_LAG_H)
+        return float(_EXTRA_LEAK * loss_kw_k * (1 - self.trust) / self.trust)

@@ -203,7 +203,7 @@ class ZoneTracker:
         if zone is None:
             lower_c = row[signals.COMFORT_MIN.of(name)]
             return ZoneStart(lower_c, lower_c, model)
-        lost_kwh_kh = model.mass_capacity_kwh_k * zone.score.write_off_per_h
+        lost_kwh_kh = zone.score.doubtful_kw_k(model)
 
         def risk_eur_kh(cooling: bool) -> float:
             carrier, per_kwh = zone_route(site, name, row, cooling) or ("", 0.0)
