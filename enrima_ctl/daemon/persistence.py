@@ -12,7 +12,7 @@ from enrima_ctl.site import Site
 
 log = logging.getLogger(__name__)
 
-_DOCUMENTS = ("controller", "inbox", "commands", "discovery")
+_DOCUMENTS = ("controller", "inbox", "commands", "discovery", "clock")
 
 
 class Persistence:

@@ -80,10 +80,15 @@ class Publisher:
             if topic not in but:
                 self._client.publish(Message(topic, "", retain=True))
 
+    def withdraw_setpoints(self) -> None:
+        """Clear the retained setpoints."""
+        if not self._shadow:
+            self._client.publish(Message(f"{self.prefix}/setpoints", "", retain=True))
+
     def publish_offline(self) -> None:
         """Say that the daemon has stopped, and leave no setpoint that would outlive its date."""
-        if not self._shadow and not self._client.can_expire:
-            self._client.publish(Message(f"{self.prefix}/setpoints", "", retain=True))
+        if not self._client.can_expire:
+            self.withdraw_setpoints()
         self._client.publish(offline(self._site, self.prefix, "The daemon was stopped."))
 
     def _retain(

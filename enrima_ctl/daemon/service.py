@@ -21,6 +21,7 @@ from enrima_ctl.control.types import Decision
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
 from enrima_ctl.daemon.clock import Clock
+from enrima_ctl.daemon.clock_trust import ClockTrust
 from enrima_ctl.daemon.commands import Commands
 from enrima_ctl.daemon.health import HEARTBEAT_S, StatusThrottle, control_problems, describe
 from enrima_ctl.daemon.home_assistant import discovery
@@ -42,7 +43,6 @@ BROKER_S, RETAINED_S, MISSING_S = 5.0, 0.2, 1.5
 OVERRUN_S = 10.0
 # Setpoints this close to their end were not renewed on the boundary, as they should have been.
 _RENEW_S = 120.0
-_NO_CLOCK = "The clock is not set, so no setpoints are sent; check the time service."
 
 
 @dataclass
@@ -76,7 +76,10 @@ class Daemon:
         self._last_cause: str | None = None
         self._seen: set[str] = set()
         self._repeat_at = 0.0
+        self._clock_doubt: str | None = None
         self._open(setup)
+        last_step_s, stored = self._persistence.store.last_step_at, self._persistence.documents
+        self._trust = ClockTrust(self.clock, last_step_s, stored["clock"])
         self.note("start", version=self._version, shadow=setup.shadow)
 
     def _open(
@@ -190,7 +193,15 @@ class Daemon:
             log.warning("The clock jumped by %+.0f s.", jump_s)
             self.note("clock_jump", by_s=round(jump_s))
             self._scheduler.realign()
+            self._trust.note_jump()
             self.due("the clock's jump")
+        doubted, devices = self._clock_doubt, self.subscriber.inbox.device_times()
+        self._clock_doubt = self._trust.doubt(self.setup.site, devices)
+        if self._clock_doubt and self._decision:
+            self._decision = None
+            self._publisher.withdraw_setpoints()
+        elif doubted and not self._clock_doubt and self._waiting_since is None:
+            self.due("a clock that is trusted")
         if self._waiting_since and time.monotonic() >= self._waiting_since + self._first_wait_s():
             self._waiting_since = None
             self.due("the start")
@@ -215,8 +226,8 @@ class Daemon:
     def _advance(self) -> None:
         """Begin a step that is due, or answer for one that hangs."""
         step = self._step
-        if not self.clock.is_set():
-            return  # The schedule would be that of another hour, and long expired for a BMS.
+        if self._clock_doubt:
+            return  # Even the schedule would be that of another hour.
         if step is None and self._cause:
             self._step = _Step(self._take_job(), time.monotonic())
             self._stepper.submit(self._step.job)
@@ -236,7 +247,7 @@ class Daemon:
         return StepJob(now, observation, self._commands.override(now, monotonic))
 
     def _decided(self, result: Decision | str) -> None:
-        if self._step and not self._step.outdated:
+        if self._step and not (self._step.outdated or self._clock_doubt):
             # Learning comes next, and gets a time limit of its own.
             self._step.answered, self._step.began = True, time.monotonic()
             self._step.decision = self._issue(result)
@@ -277,6 +288,7 @@ class Daemon:
         self._persistence.documents |= {
             "inbox": self.subscriber.inbox.state(),
             "commands": commands,
+            "clock": self._trust.state(),
         }
 
     def _on_connected(self) -> None:
@@ -323,7 +335,7 @@ class Daemon:
         stored, export = self._persistence.health()
         problems = [
             *client.problems(),
-            not self.clock.is_set() and _NO_CLOCK,
+            self._clock_doubt,
             *control_problems(self._decision, override),
             *(self._decision.warnings if self._decision else ()),
             inputs["stale"] and f"Stale inputs: {some(inputs['stale'])}.",

@@ -12,7 +12,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.feeds.forecast_store import ForecastStore, forecast_setups
 from enrima_ctl.feeds.payload import MAX_BYTES, PayloadError, check_size, parse_json, shown
 from enrima_ctl.feeds.sensor_payloads import MAX_SENSOR_BYTES, parse_reading
-from enrima_ctl.feeds.sensors import Channel
+from enrima_ctl.feeds.sensors import Channel, DeviceTime
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Sensor, reading_names
 
@@ -163,6 +163,11 @@ class Inbox:
             for name, channel in self._channels.items()
             if channel.last and channel.fresh(monotonic) and not channel.stuck
         }
+
+    def device_times(self) -> dict[str, DeviceTime]:
+        """What time it is by each sensor that dates its readings."""
+        with self._lock:
+            return {name: c.device_time for name, c in self._channels.items() if c.device_time}
 
     def health(self, now: float, monotonic: float) -> dict[str, Any]:
         """Which inputs cannot be used, what was dropped since the start, and why."""

@@ -31,6 +31,14 @@ class Point(NamedTuple):
     value: float
 
 
+class DeviceTime(NamedTuple):
+    """What a device's clock said in its last dated reading."""
+
+    offset_s: float
+    """Its time, less the monotonic clock's at the arrival."""
+    retained: bool
+
+
 @dataclass
 class _Window:
     """The time since the last observation."""
@@ -61,6 +69,7 @@ class Channel:
         self.stuck_s = hours * HOUR_S if hours else math.inf
         self.last: Point | None = None
         self.age_unknown = False
+        self.device_time: DeviceTime | None = None
         self._changed_at = 0.0
         self._suspects: list[Point] = []
         self._totals: list[Point] = []
@@ -69,6 +78,8 @@ class Channel:
 
     def add(self, reading: Measurement, now: float, monotonic: float, retained: bool) -> None:
         """Take in a reading, or raise PayloadError with the reason not to."""
+        if reading.time_s is not None:
+            self.device_time = DeviceTime(reading.time_s - monotonic, retained)
         # A time in the future shows only that one of the two clocks is wrong.
         dated = reading.time_s is not None and reading.time_s <= now + CLOCK_SLACK_S
         age_s = max(0.0, now - reading.time_s) if dated and reading.time_s else 0.0

@@ -67,6 +67,11 @@ class Store:
         self._notices: dict[str, float] = {}
         self._save()
 
+    @property
+    def last_step_at(self) -> float | None:
+        """When the step that was stored last was decided."""
+        return self._last_at
+
     def record(
         self,
         decision: Decision,

@@ -194,6 +194,8 @@ class Inputs(Table):
 
     max_age_minutes: Positive = 90.0
     """An older reading is stale, unless its sensor says otherwise."""
+    trust_clock: bool = False
+    """Send setpoints even if no time service has set the clock, and there is cause to doubt it."""
     sensors: dict[str, Sensor] = Field(default_factory=dict)
     """By the reading's name, such as `outdoor_temp` or `"zone_temp/hall"`."""
     prices: dict[Name, Prices] = Field(default_factory=dict)

@@ -2,7 +2,8 @@
 
 ``clock_ahead_s`` sets the wall clock; ``step`` is ``raise``, ``hang``, ``nan`` or ``freeze``;
 ``inbox`` is ``raise`` or ``hang``; ``impatient`` shortens the time-outs; and with ``deaf``, neither
-the scheduler nor a jump of the clock calls for a step.
+the scheduler nor a jump of the clock calls for a step. ``clock_source`` stands for what the
+machine knows of its clock.
 """
 
 import datetime
@@ -44,6 +45,7 @@ def main():
 
     time.time = lambda: real_time() + fault("clock_ahead_s")
     apscheduler.schedulers.base.datetime = scheduler.datetime = WallClock
+    clock.Clock.source = lambda _: fault("clock_source") or "unknown"
     real_step, real_receive = Controller.step, Inbox.receive
 
     def step(*arguments):

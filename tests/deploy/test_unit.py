@@ -80,10 +80,12 @@ def test_the_daemon_works_on_the_prepared_stack_within_the_unit_s_limits(etc, tm
     assert json.loads(status.stdout)["problems"] == []
 
     calls = trace.read_text()
-    allowed, denied = values("SystemCallFilter")
+    allowed, denied, excepted = values("SystemCallFilter")
     made = set(re.findall(r"^\d+ +(\w+)\(", calls, re.MULTILINE))
     if os.geteuid() == 0:
         made.discard("fchown")  # SQLite calls it only as root, which the service is not.
+    assert made & set(excepted.split()), "it asks whether the clock is synchronised"
+    made -= set(excepted.split())
     assert "sendto" in made and made <= system_calls(allowed) - system_calls(denied.lstrip("~"))
     families = set(re.findall(r"socket(?:pair)?\((AF_\w+)", calls))
     assert families <= set(values("RestrictAddressFamilies")[0].split())

@@ -13,7 +13,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from enrima_ctl.daemon.clock import Clock
 from enrima_ctl.daemon.mqtt_client import Message
@@ -42,6 +42,9 @@ class SimulatedClock(Clock):
 
     def is_set(self) -> bool:
         return True
+
+    def source(self) -> Literal["synchronised"]:
+        return "synchronised"
 
     def jump_s(self) -> float:
         return 0.0
