@@ -31,6 +31,7 @@ from enrima_ctl.equipment import AnyEquipment
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.site.bridge import Bridge
 from enrima_ctl.site.carrier import Carrier
+from enrima_ctl.site.current import CurrentControl
 from enrima_ctl.site.days_off import DaysOff
 from enrima_ctl.site.history import History
 from enrima_ctl.site.inputs import Inputs, reading_names
@@ -151,6 +152,7 @@ class Site(Table):
     carriers: Annotated[dict[Name, Carrier], Field(max_length=50)]
     equipment: Annotated[dict[Name, AnyEquipment], Field(max_length=200, default_factory=dict)]
     typical_day: TypicalDay = Field(default_factory=TypicalDay)
+    current_control: CurrentControl | None = None
     inputs: Inputs = Field(default_factory=Inputs)
     mqtt: Mqtt = Field(default_factory=Mqtt)
     history: History = Field(default_factory=History)
@@ -330,6 +332,8 @@ class Site(Table):
                 raise ValueError(f"{table}.{name}: that name is taken; choose another")
         for name, unit in self.air_handlers.items():
             unit.check(name, self)
+        if self.current_control:
+            self.current_control.check(self.zones, self.air_handlers)
         for name, zone in self.zones.items():
             if not self.emitters_of(name):
                 raise ValueError(

@@ -2,6 +2,7 @@
 
 from enrima_ctl.control.types import Observation, Setpoints
 from enrima_ctl.core.trace import Trace
+from enrima_sim.baselines.air_rules import AirHandlerRule
 from enrima_sim.baselines.curve_rule import CurveRule
 from enrima_sim.baselines.rule import Almanac, Chosen, Draft, Rule, Tunable
 from enrima_sim.baselines.tuning import sample, score_eur, search
@@ -18,6 +19,7 @@ class Rulebook:
         self._scenario, site, almanac = scenario, scenario.site, Almanac(scenario)
         self._rules: list[Rule] = [
             ZoneRule(almanac),
+            AirHandlerRule(almanac),
             CurveRule("heating", site.heating, almanac),
             *(
                 EQUIPMENT[item.kind].rule(name, item, almanac)

@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.schedule import SLOT_S
 from enrima_ctl.core.series import Array
-from enrima_sim.plants.interface import BuildingOutcome
+from enrima_sim.plants.air_handler import AirHandlerPlant
+from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
 from enrima_sim.plants.supply import Supply
 from enrima_sim.plants.zone import TICKS_PER_SLOT, ZonePlant
 from enrima_sim.scenario import Scenario
 
 
 class SimpleBuilding:
-    """The site file's zones. Where the plant is too small, they share what there is."""
+    """The site file's zones and air handlers. Where supply is short, they share it."""
 
     def __init__(self, scenario: Scenario):
         site = scenario.site
@@ -23,6 +24,10 @@ class SimpleBuilding:
         for name, zone in zones.items():
             zone.neighbours = [(zones[n], kw_k) for n, kw_k in site.neighbours_kw_k(name).items()]
         self._zones = list(zones.values())
+        self._units = [
+            AirHandlerPlant(name, spec, scenario, zones, self._supplies)
+            for name, spec in site.air_handlers.items()
+        ]
         self._slots_per_step = round(site.step_s / SLOT_S)
         self._outdoor_c = scenario.steps["outdoor_temp_c"]
 
@@ -32,30 +37,34 @@ class SimpleBuilding:
     def advance(
         self, period: int, setpoints: Setpoints, most_kw: Mapping[str, float], least_heat_kw: float
     ) -> BuildingOutcome:
-        zones, outdoor_c = self._zones, self._outdoor_c.item(period)
+        zones, units, outdoor_c = self._zones, self._units, self._outdoor_c.item(period)
         slots = slice(period * self._slots_per_step, (period + 1) * self._slots_per_step)
         for name, supply in self._supplies.items():
             supply.open(most_kw[name])
         limited = [supply for supply in self._supplies.values() if supply.most_kw < math.inf]
-        for zone in zones:
-            zone.begin(setpoints, outdoor_c)
+        parts: list[ZonePlant | AirHandlerPlant] = [*units, *zones]
+        for part in parts:
+            part.begin(setpoints, outdoor_c)
         for slot in range(slots.start, slots.stop):
-            for zone in zones:
-                zone.enter(slot)
+            for part in parts:
+                part.enter(slot)
             for _ in range(TICKS_PER_SLOT):
                 for zone in zones:
                     zone.drift()
-                for zone in zones:
-                    zone.tick()
+                for part in parts:
+                    part.tick()
                 for supply in limited:
                     if supply.asked_kw:
                         supply.open(supply.most_kw)
-        outcome = BuildingOutcome([], {})
+        outcome, ticks = BuildingOutcome([], {}), self._slots_per_step * TICKS_PER_SLOT
+        done: dict[str, ZoneOutcome] = {}
         for zone in zones:
-            done, draws = zone.end(slots, self._slots_per_step * TICKS_PER_SLOT)
-            outcome.zones.append(done)
+            done[zone.name], draws = zone.end(slots, ticks)
             for carrier, kw in draws.items():
                 outcome.draws_kw[carrier, zone.name] = kw
+        for unit in units:
+            unit.end(ticks, outcome, done)
+        outcome.zones += done.values()
         return outcome
 
     def columns(self, recorded: Mapping[str, Array]) -> dict[str, Array]:

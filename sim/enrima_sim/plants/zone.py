@@ -38,7 +38,8 @@ class ZonePlant:
         self._emitting = [
             (each.tick, 1 - min(each.radiant_share, 0.99) * spec.has_mass) for each in self.emitters
         ]
-        self._air = VentilationPlant(spec.ventilation, truth[key + "fresh_air_m3_s"], supplies)
+        fresh_m3_s = truth[key + "fresh_air_m3_s"] * (site.terminal_of(name) is None)
+        self._air = VentilationPlant(spec.ventilation, fresh_m3_s, supplies)
         self._vents = bool(spec.ventilation.max_flow_m3_s)
         sun_kw, gain_kw = truth[key + "solar_kw"], truth[key + "gain_kw"]
         vented_kw_k, sun_radiant, ground_kw = self._air.loss_kw_k, _SUN_RADIANT, 0.0

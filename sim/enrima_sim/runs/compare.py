@@ -8,6 +8,7 @@ from enrima_ctl.control.types import Decision
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site.load import change_site
+from enrima_sim.baselines.current import run_current
 from enrima_sim.baselines.rules import run_rules, tune_rules
 from enrima_sim.baselines.timers import best_early_start_h, run_constant, run_schedule
 from enrima_sim.baselines.tuning import SAMPLE_WEEKS, sample
@@ -35,8 +36,10 @@ class Baselines(NamedTuple):
 def run_baselines(scenario: Scenario) -> Baselines:
     """Tune each baseline, and run it."""
     early_h, chosen = best_early_start_h(scenario), tune_rules(scenario)
+    today = scenario.site.current_control
     traces = {
         "rules": run_rules(scenario, chosen),
+        **({"current": run_current(scenario, today)} if today else {}),
         "schedule": run_schedule(scenario, early_h),
         "constant": run_constant(scenario),
     }

@@ -24,6 +24,8 @@ class EmitterPlant:
         self.zone, self.spec, self.supplies = zone, spec, supplies
         self.factor = error(scenario.chance, zone, "emitter output")
         """Its true output, relative to the nameplate."""
+        self.duct_kw = 0.0
+        """If it is in a duct, the most heat that the air can carry in this tick."""
 
     def begin(self, setpoints: Setpoints, outdoor_c: float) -> None:
         """Take up a step's orders and weather."""
