@@ -1,0 +1,1 @@
+"""Describing an EnergyPlus model as a site file."""
