@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source(
         "--from",
         dest="example",
-        choices=("fasad", "pinkafeld", "office", "campus"),
+        choices=("fasad", "pinkafeld", "office", "campus", "home", "school"),
         help="start from a bundled site (default: a commented template)",
     )
     source("--from-idf", metavar="MODEL.idf", type=Path, help="describe an EnergyPlus model")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -34,6 +34,15 @@ if TYPE_CHECKING:
 _START_H = 0.2
 # A single plan only prefers fewer starts among schedules that cost the same.
 _TIE_BREAK_EUR = 2e-4
+
+
+class Duty(NamedTuple):
+    """One of the main outputs that a unit makes in turn."""
+
+    carrier: str
+    efficiency: Value
+    capacity_share: Value = 1.0
+    """Its greatest output, relative to ``capacity_kw``."""
 
 
 class Unit(Equipment):
@@ -103,7 +112,10 @@ class Unit(Equipment):
         return UnitModel(program, name, self)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
-        power_kw = plan[signals.POWER.of(name)]
+        self.guard_load(name, checks, plan, plan[signals.POWER.of(name)])
+
+    def guard_load(self, name: str, checks: Checks, plan: Trace, power_kw: Array) -> None:
+        """Check that it is off, or between its minimum load and its capacity."""
         on = plan.columns.get(signals.RUNNING.of(name), 1.0 * (power_kw > TOLERANCE_KW)).copy()
         on[0] = round(on[0])  # Only steps far ahead may be run in part.
         most_kw = self.capacity_kw * on
@@ -143,22 +155,30 @@ class UnitModel(Component):
 
     def __init__(self, program: Program, name: str, spec: Unit):
         self._name, self._spec, self._program = name, spec, program
-        self._output = program.variable(min(spec.capacity_kw / 4, 25.0))
-        output_kw = self._output.symbol
-        load = output_kw / spec.capacity_kw
+        duties = self._duties(program)
+        # Each is the share of the step at full load that goes to a duty, times ``capacity_kw``.
+        self._outputs = [program.variable(min(spec.capacity_kw / 4, 25.0)) for _ in duties]
+        self.relative_load = load = sum(each.symbol for each in self._outputs) / spec.capacity_kw
         self._switch = None
         if spec.min_load:
             times = (spec.min_run_minutes, spec.min_off_minutes)
             self._switch = Switch(program, name, *times, spec.start_cost_eur or 0.0)
-            self._switch.limit([self._output], spec.min_load * spec.capacity_kw, spec.capacity_kw)
+            self._switch.limit(self._outputs, spec.min_load * spec.capacity_kw, spec.capacity_kw)
             program.forced.update(spec.carriers()[1])
             program.outputs[signals.RUNNING.of(name)] = self._switch.on.symbol
+        elif len(duties) > 1:
+            program.require_positive(f"{name}.load", 1 - load)
         on = self._switch.on.symbol if self._switch else 1.0
-        input_kw = spec.capacity_kw * _relative_input(spec, load, on)
-        input_kw /= spec.efficiency_in(program)
+        # What part load costs or gains is counted at the first duty's efficiency.
+        extra_kw = spec.capacity_kw * (_relative_input(spec, load, on) - load)
+        input_kw = extra_kw * duties[0].capacity_share / duties[0].efficiency
+        input_kw, output_kw = input_kw if spec.part_load else 0.0, program.zeros()
+        for duty, block in zip(duties, self._outputs, strict=True):
+            made_kw = duty.capacity_share * block.symbol
+            program.generate(duty.carrier, name, made_kw)
+            input_kw, output_kw = input_kw + made_kw / duty.efficiency, output_kw + made_kw
         program.flow(spec.input, name, -input_kw)
-        program.generate(spec.output, name, output_kw)
-        self._most_kw = {spec.output: spec.capacity_kw}
+        self._most_kw: dict[str, Value] = {spec.output: spec.capacity_kw}
         most_drawn = max(drawn for _, drawn in spec.input_curve())
         self._most_input_kw = spec.capacity_kw * most_drawn / spec.lowest_efficiency
         for carrier, share in spec.byproduct_shares.items():
@@ -167,8 +187,12 @@ class UnitModel(Component):
         program.cost_eur += spec.running_cost_eur_kwh * output_kw * program.hours.symbol
         program.outputs[f"equipment.{name}.power_kw"] = output_kw
 
+    def _duties(self, program: Program) -> list[Duty]:
+        return [Duty(self._spec.output, self._spec.efficiency_in(program))]
+
     def load(self, numbers: Numbers) -> None:
-        numbers.bound(self._output, 0.0, self._spec.capacity_kw)
+        for block in self._outputs:
+            numbers.bound(block, 0.0, self._spec.capacity_kw)
         for carrier, most_kw in self._most_kw.items():
             numbers.most_made_kw[carrier] += most_kw
         if self._switch:

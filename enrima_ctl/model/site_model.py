@@ -39,7 +39,8 @@ class SiteModel:
             zone.connect(program, air_c)
         for system in air:
             system.close(program)
-        equipment = [item.formulate(name, program) for name, item in site.equipment.items()]
+        tanks_first = sorted(site.equipment.items(), key=lambda each: not each[1].sets_water_temp)
+        equipment = [item.formulate(name, program) for name, item in tanks_first]
         carriers = [CarrierModel(program, name) for name in site.carriers]
         self._components: list[Component] = [circuit, *zones.values(), *air, *equipment, *carriers]
         for carrier, flows in program.flows.items():

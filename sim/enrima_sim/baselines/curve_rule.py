@@ -1,48 +1,89 @@
-"""The heating curve of the baselines."""
+"""The heating curves of the baselines."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from enrima_ctl.core import signals
+from enrima_ctl.core.orders import CircuitOrder
 from enrima_ctl.core.series import Array
-from enrima_sim.baselines.rule import Chosen, Draft, Rule, Tunable
+from enrima_sim.baselines.rule import Almanac, Chosen, Draft, Rule, Tunable, thermostat
+from enrima_sim.plants.circuit import own_curve_c
 from enrima_sim.scenario import Scenario
 
-# The outdoor temperatures at which a heating curve is at its top and at its bottom.
-_CURVE_C = (-10.0, 20.0)
+# A change of slope turns the curve about this outdoor temperature.
+_PIVOT_C = 2.0
 
 
 def curve_c(scenario: Scenario) -> Array:
-    """The supply water in each step, between the site's limits."""
-    heating = scenario.site.heating
-    ends_c = (heating.supply_temp_c, heating.min_supply_temp_c or heating.supply_temp_c)
-    return np.asarray(np.interp(scenario.steps["outdoor_temp_c"], _CURVE_C, ends_c).round())
+    """The first circuit's supply water in each step, by its own curve."""
+    site = scenario.site
+    return own_curve_c(site.all_circuits[site.first_circuit], scenario.steps["outdoor_temp_c"])
 
 
 class CurveRule(Rule):
-    """Shifts the curve, and raises it for as long as a zone is under its band."""
+    """Shifts a circuit's curve, and raises it for as long as one of its zones is under its band.
+
+    Where the water sets the rooms' temperature, it also turns the curve, lowers it in the dear
+    hours, turns the thermostats up, and stops the pump in warm rooms.
+    """
+
+    def __init__(self, name: str, almanac: Almanac):
+        site = almanac.scenario.site
+        super().__init__(name, site.all_circuits[name], almanac)
+        served = site.emitters_on(name)
+        self._is_steered = any(emitter.is_steered(site) for _, emitter in served)
+        self._is_first = name == site.first_circuit
+        self._dear = almanac.dear(almanac.price(self.spec.carrier)) if served else np.zeros(1, bool)
+        self._lower_c = {
+            zone: almanac.scenario.steps[signals.COMFORT_MIN.of(zone)] for zone, _ in served
+        }
+        self._has_thermostats = any(emitter.valve == "thermostat" for _, emitter in served)
 
     def settings(self) -> dict[str, Tunable]:
-        if self.spec.min_supply_temp_c is None:
-            return {}
-        return {
-            "room_influence_k_k": Tunable((0, 5, 10, 20)),
-            "shift_k": Tunable((-15, -12, -9, -6, -3, 0, 3, 6, 9)),
-        }
+        settings = {}
+        if self._is_steered and self._has_thermostats:
+            settings["thermostats_up_k"] = Tunable((0, 0.5, 1, 2, 3))
+        if self.spec.varies and self._lower_c:
+            step_k = 1 if self.spec.supply_temp_c - self.spec.lowest_c < 20 else 3
+            settings["room_influence_k_k"] = Tunable((0, 5, 10, 20))
+            settings["shift_k"] = Tunable(tuple(step_k * n for n in range(-5, 4)))
+            if self._is_steered:
+                settings["steeper"] = Tunable((-0.4, -0.2, 0, 0.2, 0.4))
+            if self._is_steered and self._dear.any():
+                settings["dear_hours_lower_k"] = Tunable((0, step_k, 2 * step_k, 4 * step_k))
+        if self._is_steered and not self._has_thermostats:
+            settings["off_over_limit_k"] = Tunable((0.5, 1, 1.5, 2, 3, 5), 3)
+        return settings
 
     def prepare(self, chosen: Chosen) -> None:
-        scenario = self.almanac.scenario
-        self._curve_c = curve_c(scenario) + chosen.get("shift_k", 0.0)
-        self._influence = chosen.get("room_influence_k_k", 0.0)
-        self._lower_c = {
-            signals.ZONE_TEMP_READING.of(name): scenario.steps[signals.COMFORT_MIN.of(name)]
-            for name in scenario.site.zones
-        }
+        spec, outdoor_c = self.spec, self.almanac.scenario.steps["outdoor_temp_c"]
+        self._own_c, self._chosen = own_curve_c(spec, outdoor_c), chosen
+        turned_k = chosen.get("steeper", 0.0) * (self._own_c - own_curve_c(spec, _PIVOT_C))
+        priced_k = chosen.get("dear_hours_lower_k", 0.0) * (self._dear.mean() - self._dear)
+        self._curve_c = self._own_c + chosen.get("shift_k", 0.0) + turned_k + priced_k
 
     def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
-        under_k = max(lower.item(step) - readings[name] for name, lower in self._lower_c.items())
-        supply_c = self._curve_c.item(step) + self._influence * max(under_k, 0.0)
-        highest_c = self.spec.supply_temp_c
-        lowest_c = self.spec.min_supply_temp_c or highest_c
-        orders.supply_water_temp_c = min(max(supply_c, lowest_c), highest_c)
+        spec, chosen = self.spec, self._chosen
+        under_k = max(
+            (
+                max(lower_c.item(step), orders.zones[zone].zone_temp_c * self._is_steered)
+                - readings[signals.ZONE_TEMP_READING.of(zone)]
+                for zone, lower_c in self._lower_c.items()
+            ),
+            default=0.0,
+        )
+        supply_c = self._curve_c.item(step) + chosen.get("room_influence_k_k", 0) * max(under_k, 0)
+        supply_c = min(max(supply_c, spec.lowest_c), spec.supply_temp_c)
+        if self._is_first:
+            orders.supply_water_temp_c = supply_c
+        if self._lower_c:
+            on = -under_k < chosen.get("off_over_limit_k", np.inf)
+            offset_k = supply_c - self._own_c.item(step)
+            orders.circuits[self.name] = CircuitOrder(on, supply_c, offset_k)
+        for zone in self._lower_c if (up_k := chosen.get("thermostats_up_k")) else ():
+            was = orders.zones[zone]
+            heating_c = min(was.zone_temp_c + (up_k or 0.0), was.cooling_temp_c - 0.5)
+            raised = thermostat(orders.site, heating_c, was.cooling_temp_c)
+            orders.zones[zone] = replace(was, zone_temp_c=raised.zone_temp_c)

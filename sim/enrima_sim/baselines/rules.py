@@ -20,7 +20,7 @@ class Rulebook:
         self._rules: list[Rule] = [
             ZoneRule(almanac),
             AirHandlerRule(almanac),
-            CurveRule("heating", site.heating, almanac),
+            *(CurveRule(name, almanac) for name in site.all_circuits),
             *(
                 EQUIPMENT[item.kind].rule(name, item, almanac)
                 for name, item in site.equipment.items()

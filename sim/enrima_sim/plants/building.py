@@ -7,9 +7,10 @@ from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.schedule import SLOT_S
 from enrima_ctl.core.series import Array
 from enrima_sim.plants.air_handler import AirHandlerPlant
+from enrima_sim.plants.fabric import TICKS_PER_SLOT
 from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
 from enrima_sim.plants.supply import Supply
-from enrima_sim.plants.zone import TICKS_PER_SLOT, ZonePlant
+from enrima_sim.plants.zone import ZonePlant
 from enrima_sim.scenario import Scenario
 
 

@@ -10,9 +10,12 @@ mass. Each figure differs from the site file's by a seeded factor.
 from typing import NamedTuple
 
 from enrima_ctl.building import Zone
+from enrima_ctl.core.schedule import SLOT_S
 from enrima_sim.plants.chance import Chance
 
 AIR_KJ_M3K = 1.204 * 1.006
+TICKS_PER_SLOT = 3
+TICK_H = SLOT_S / 3600 / TICKS_PER_SLOT
 
 # The standard deviation of each error, as a share.
 ERRORS = {

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core import billing
 from enrima_sim.plants.equipment import EQUIPMENT, Conditions, Flows
-from enrima_sim.plants.equipment.base import clip, is_water
+from enrima_sim.plants.equipment.base import Store, clip, is_water
 from enrima_sim.plants.equipment.converter import Machine
 from enrima_sim.plants.equipment.solar import SolarPlant
-from enrima_sim.plants.equipment.storage import StoragePlant
+from enrima_sim.plants.equipment.tank import TankPlant
 from enrima_sim.scenario import Scenario
 
 Row = dict[str, float]
@@ -30,8 +30,11 @@ class PlantRoom:
         self._site = site = scenario.site
         self._hours, self._order = site.step_s / 3600, site.carrier_order()
         self.equipment = [EQUIPMENT[e.kind](n, e, scenario) for n, e in site.equipment.items()]
+        # A machine's efficiency and spare time follow from what its tank calls for.
+        self.equipment.sort(key=lambda item: not item.spec.sets_water_temp)
         self.machines: list[Machine] = []
-        self.stores: list[StoragePlant] = []
+        self.stores: list[Store] = []
+        self.tanks: dict[str, TankPlant] = {}
         self.panels: list[SolarPlant] = []
         for item in self.equipment:
             item.join(self)
@@ -187,7 +190,7 @@ class PlantRoom:
         own["purchase" if is_bought else "unserved"] = net_kw + sold_kw - own["spilled"]
 
 
-def _trim(store: StoragePlant, short_kw: float, low_kw: float, high_kw: float) -> float:
+def _trim(store: Store, short_kw: float, low_kw: float, high_kw: float) -> float:
     """Let a store make up what it can of a shortfall, and return the rest."""
     was_kw, store.power_kw = store.power_kw, clip(store.power_kw - short_kw, low_kw, high_kw)
     return short_kw + store.power_kw - was_kw

@@ -9,6 +9,7 @@ from enrima_ctl.core import billing, signals
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
+from enrima_sim.plants.circuit import ordered_water
 from enrima_sim.plants.equipment import Flows
 from enrima_sim.plants.fabric import AIR_KJ_M3K
 from enrima_sim.plants.interface import BuildingOutcome, ZoneOutcome
@@ -17,6 +18,7 @@ from enrima_sim.scenario import Scenario
 
 Derive = Callable[[Mapping[str, Array]], dict[str, Array]]
 _ZONE_COLUMNS = (*ZoneOutcome._fields, "setpoint_c", "cooling_temp_c")
+_CIRCUIT_COLUMNS = (signals.CIRCUIT_ON, signals.CIRCUIT_SUPPLY_TEMP)
 
 
 class Ledger:
@@ -28,6 +30,8 @@ class Ledger:
         self._flows: list[tuple[str, str]] = []
         self._names: list[str] = []
         self._extra: list[str] = []
+        self._circuits = [n for n in scenario.site.all_circuits if scenario.site.emitters_on(n)]
+        self._outdoor_c = scenario.steps[signals.OUTDOOR_TEMP.name]
 
     def add(self, step: int, setpoints: Setpoints, building: BuildingOutcome, flows: Flows) -> None:
         """Record a step. Every step has the same flows."""
@@ -40,6 +44,8 @@ class Ledger:
             ordered = setpoints.zones[name]
             row += (*outcome, ordered.zone_temp_c, ordered.cooling_temp_c)
         row += (setpoints.supply_water_temp_c, building.fresh_air_shortfall_m3)
+        for name in self._circuits:
+            row += ordered_water(self._scenario.site, name, setpoints, self._outdoor_c.item(step))
         row += [building.columns[name] for name in self._extra]
         self._table[step] = row
 
@@ -52,6 +58,7 @@ class Ledger:
             *(f"zone.{name}.{q}" for name in self._scenario.site.zones for q in _ZONE_COLUMNS),
             signals.SUPPLY_WATER_TEMP.name,
             signals.FRESH_AIR_SHORTFALL.name,
+            *(each.of(name) for name in self._circuits for each in _CIRCUIT_COLUMNS),
             *self._extra,
         ]
         self._table = np.zeros((len(self._scenario.steps), len(self._names)))
@@ -130,10 +137,8 @@ def _mean_rates(site: Site, room: PlantRoom, trace: Trace) -> dict[str, Array]:
         options = []
         for machine in room.machines:
             if name == machine.spec.output:
-                made, drawn = (
-                    trace[signals.flow(carrier, machine.name)].sum()
-                    for carrier in (name, machine.spec.input)
-                )
+                made = trace[signals.POWER.of(machine.name)].sum()
+                drawn = trace[signals.flow(machine.spec.input, machine.name)].sum()
                 per_kwh = -drawn / made if made > 1.0 else 1 / machine.efficiency
                 options.append(rates[machine.spec.input] * per_kwh)
         if site.carriers[name].price_eur_kwh is not None:

@@ -6,17 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from enrima_ctl.control.types import Setpoints
-from enrima_ctl.core.schedule import SLOT_S
 from enrima_sim.plants.emitters import EMITTERS
 from enrima_sim.plants.emitters.base import Draws
-from enrima_sim.plants.fabric import fabric_of
+from enrima_sim.plants.fabric import TICK_H, fabric_of
 from enrima_sim.plants.interface import ZoneOutcome
 from enrima_sim.plants.supply import Supply
 from enrima_sim.plants.ventilation import VentilationPlant
 from enrima_sim.scenario import Scenario
 
-TICKS_PER_SLOT = 3
-TICK_H = SLOT_S / 3600 / TICKS_PER_SLOT
 # What falls on the surfaces, of the sun and of the heat from people and appliances.
 _SUN_RADIANT, _GAIN_RADIANT = 0.9, 0.5
 

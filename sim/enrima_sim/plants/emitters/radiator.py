@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from enrima_ctl.building import Radiator
-from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core import signals
 from enrima_ctl.core.series import Array
-from enrima_sim.plants.emitters.base import EMITTERS, Draws, EmitterPlant
+from enrima_sim.plants.emitters.base import EMITTERS, Draws
+from enrima_sim.plants.emitters.water import WaterEmitterPlant
 from enrima_sim.plants.supply import Supply
 from enrima_sim.scenario import Scenario
 
@@ -43,7 +43,7 @@ def _look_up(table: list[float], excess_k: float) -> float:
 
 
 @EMITTERS.register("radiator")
-class RadiatorPlant(EmitterPlant):
+class RadiatorPlant(WaterEmitterPlant):
     """Its valve sets the flow between the least and the most."""
 
     spec: Radiator
@@ -58,33 +58,30 @@ class RadiatorPlant(EmitterPlant):
         rating = (self.factor * spec.nominal_kw, spec.nominal_excess_k, spec.exponent)
         self._most = _output_table(*rating, self.factor * spec.full_flow_m3_s)
         self._least = _output_table(*rating, self.factor * spec.min_flow_m3_s)
-        self._carrier = scenario.site.heating.carrier
-        self._supply, self._leaks = supplies[self._carrier], spec.min_flow_m3_s > 0
-        self._supply_c = self._sum_kw = 0.0
-        self._given_kw: list[float] = []
-
-    def begin(self, setpoints: Setpoints, outdoor_c: float) -> None:
-        self._supply_c = setpoints.supply_water_temp_c
+        self._leaks, self._is_commanded = spec.min_flow_m3_s > 0, spec.valve == "thermostat"
+        self._steps: list[tuple[float, float]] = []
 
     def tick(self, wanted_kw: float, air_c: float) -> float:
-        if self._leaks:
-            wanted_kw = max(wanted_kw, _look_up(self._least, self._supply_c - air_c))
-        if wanted_kw <= 0:
+        excess_k = self.supply_c - air_c
+        if not self._is_commanded:
+            wanted_kw = self.passed_share(air_c) * _look_up(self._most, excess_k)
+        elif self._leaks:
+            wanted_kw = max(wanted_kw, _look_up(self._least, excess_k))
+        if wanted_kw <= 0 or not self.is_on:
             return 0.0
-        heat_kw = self._supply.grant(min(wanted_kw, _look_up(self._most, self._supply_c - air_c)))
-        self._sum_kw += heat_kw
+        heat_kw = self.supply.grant(min(wanted_kw, _look_up(self._most, excess_k)))
+        self.drawn_kw += heat_kw
         return heat_kw
 
     def end(self, ticks: int) -> Draws:
-        heat_kw, self._sum_kw = self._sum_kw / ticks, 0.0
-        self._given_kw.append(heat_kw)
-        return {self._carrier: heat_kw}
+        self._steps.append((self.drawn_kw / ticks, self.supply_c))
+        return super().end(ticks)
 
     def columns(self, recorded: Mapping[str, Array]) -> dict[str, Array]:
         """The steady flow that would give each step's mean output, and its return temperature."""
-        spec, supply_c = self.spec, recorded[signals.SUPPLY_WATER_TEMP.name]
+        spec, (given_kw, supply_c) = self.spec, np.array(self._steps).T
         excess_k = np.maximum(supply_c - recorded[signals.ZONE_TEMP.of(self.zone)], 0.01)
-        load = np.array(self._given_kw) / (self.factor * spec.nominal_kw)
+        load = given_kw / (self.factor * spec.nominal_kw)
         cooled = np.linspace(1 - 1e-9, 1e-4, 500)
         mean_share = spec.nominal_excess_k * load ** (1 / spec.exponent) / excess_k
         drop_k = excess_k * np.interp(mean_share, _mean_excess_k(np.ones(1), cooled), cooled)

@@ -1,6 +1,6 @@
 """Simulated equipment, a file per kind. Importing a kind's file registers it."""
 
-from enrima_sim.plants.equipment import converter, heat_pump, solar, storage, vehicle
+from enrima_sim.plants.equipment import converter, heat_pump, solar, storage, tank, vehicle
 from enrima_sim.plants.equipment.base import EQUIPMENT, Conditions, EquipmentPlant, Flows
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "heat_pump",
     "solar",
     "storage",
+    "tank",
     "vehicle",
 ]

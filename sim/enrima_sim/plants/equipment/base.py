@@ -1,7 +1,7 @@
 """What the plant room asks of a piece of equipment."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.series import Array
@@ -30,12 +30,25 @@ class Conditions(NamedTuple):
 
 def is_water(site: Site, carrier: str) -> bool:
     """Whether a carrier is heat or cold in the site's own pipes, and not a grid's."""
-    return carrier == site.heating.carrier or site.carriers[carrier].price_eur_kwh is None
+    is_heat = any(carrier == circuit.carrier for circuit in site.all_circuits.values())
+    return is_heat or site.carriers[carrier].price_eur_kwh is None
 
 
 def clip(value: float, low: float, high: float) -> float:
     """The nearest number within two bounds."""
     return low if value < low else high if value > high else value
+
+
+class Store(Protocol):
+    """What the plant room charges and discharges as it balances ``spec.carrier``."""
+
+    name: str
+    power_kw: float
+    aim_kw: tuple[float, float]
+    range_kw: tuple[float, float]
+
+    @property
+    def spec(self) -> Any: ...
 
 
 class EquipmentPlant:

@@ -12,6 +12,7 @@ from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Converter
 from enrima_sim.baselines.rule import Chosen, Draft, Rule, Tunable
+from enrima_sim.plants.circuit import warmest_water_c
 from enrima_sim.plants.equipment.base import (
     EQUIPMENT,
     Conditions,
@@ -28,6 +29,13 @@ if TYPE_CHECKING:
 # Orders are published to two decimals.
 _ROUNDING_KW = 0.011
 _BUFFER_LOSS_PER_H = 0.05
+# A condensing boiler's efficiency by its supply temperature, relative to that at 80 °C.
+_CONDENSING = ((30.0, 40.0, 50.0, 60.0, 70.0, 80.0), (1.115, 1.10, 1.075, 1.04, 1.01, 1.0))
+
+
+def cooling_shape(outdoor_c: float) -> float:
+    """An air-cooled compressor's cooling per kWh drawn, relative to that at 35 °C outdoors."""
+    return math.exp(0.028 * (35.0 - max(outdoor_c, 15.0)))
 
 
 class MachineRule(Rule):
@@ -78,6 +86,7 @@ class Machine(EquipmentPlant):
 
     def __init__(self, name: str, spec: Converter, scenario: Scenario):
         super().__init__(name, spec, scenario)
+        self._site = scenario.site
         self.byproducts: dict[str, float] = {}
         points = {0.0: 0.0, 1.0: 1.0} | {load: load / share for load, share in spec.part_load}
         self._loads, self._inputs = zip(*sorted(points.items()), strict=True)
@@ -92,7 +101,15 @@ class Machine(EquipmentPlant):
         self._most_buffer_kwh *= is_water(scenario.site, spec.output) and not spec.byproduct_shares
 
     def join(self, room: "PlantRoom") -> None:
+        self.room = room
         room.machines.append(self)
+
+    def water_c(self, now: Conditions) -> float:
+        """How warm its output must be: for its tank, or for the warmest circuit that runs."""
+        if tank := self.room.tanks.get(self.spec.output):
+            return tank.coil_c
+        outdoor_c = now.truth["outdoor_temp_c"]
+        return warmest_water_c(self._site, self.spec.output, now.setpoints, outdoor_c)
 
     def begin(self, now: Conditions) -> None:
         super().begin(now)
@@ -101,6 +118,8 @@ class Machine(EquipmentPlant):
             cap_kw = self.order_kw = 0.0
         elif mode is None and self.order_kw is not None:
             cap_kw = clip(self.order_kw, 0.0, cap_kw)
+        elif self.device.get("max_output_kw") is not None:
+            cap_kw = clip(self.device["max_output_kw"], self.least_kw, cap_kw)
         self.floor_kw = self.least_kw if 0 < self._steps_on < self._least_steps else 0.0
         can_run = cap_kw > 0 and cap_kw > self.least_kw - _ROUNDING_KW
         self.cap_kw = max(cap_kw, self.least_kw) if can_run else self.floor_kw
@@ -128,7 +147,12 @@ class Machine(EquipmentPlant):
             hours = self.now.hours
             self._buffer_kwh += (self.power_kw - self.given_kw) * hours
             self._buffer_kwh = max(self._buffer_kwh, 0.0) * (1 - _BUFFER_LOSS_PER_H * hours)
-            self._steps_on = (self._steps_on + 1) * (self.power_kw > 0)
+            self._steps_on = (self._steps_on + 1) * self.is_running
+
+    @property
+    def is_running(self) -> bool:
+        """Whether it runs in this step."""
+        return self.power_kw > 0
 
     def record(self) -> dict[str, float]:
         if not self.least_kw:
@@ -142,13 +166,17 @@ class Machine(EquipmentPlant):
     @property
     def input_kw(self) -> float:
         """What it draws at its power."""
-        if not self.spec.part_load or self.power_kw <= 0:
-            return self.power_kw / self.efficiency
-        load = min(self.power_kw / self.capacity_kw, 1.0)
+        return self.drawn_kw(self.power_kw, self.capacity_kw)
+
+    def drawn_kw(self, power_kw: float, capacity_kw: float) -> float:
+        """What it draws at a part of its capacity."""
+        if not self.spec.part_load or power_kw <= 0:
+            return power_kw / self.efficiency
+        load = min(power_kw / capacity_kw, 1.0)
         upper = bisect_left(self._loads, load)
         (x0, x1), (y0, y1) = self._loads[upper - 1 : upper + 1], self._inputs[upper - 1 : upper + 1]
         share: float = y0 + (y1 - y0) * (load - x0) / (x1 - x0)
-        return self.power_kw / load * share / self.efficiency
+        return power_kw / load * share / self.efficiency
 
     def yield_kw(self, power_kw: float, carrier: str) -> float:
         """What it gives to one of its outputs at a power."""
@@ -168,8 +196,16 @@ class Machine(EquipmentPlant):
 
 @EQUIPMENT.register("converter")
 class ConverterPlant(Machine):
-    """A machine whose efficiency does not follow the weather."""
+    """Its efficiency is fixed, unless it condenses or is cooled by the outdoor air."""
 
     def __init__(self, name: str, spec: Converter, scenario: Scenario):
         super().__init__(name, spec, scenario)
         self.byproducts, self.efficiency = spec.byproducts, spec.efficiency
+
+    def begin(self, now: Conditions) -> None:
+        super().begin(now)
+        spec = self.spec
+        if spec.condensing:
+            self.efficiency = spec.efficiency * float(np.interp(self.water_c(now), *_CONDENSING))
+        elif spec.air_cooled:
+            self.efficiency = spec.efficiency * cooling_shape(now.truth["outdoor_temp_c"])
