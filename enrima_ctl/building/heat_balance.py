@@ -198,6 +198,9 @@ class ZoneModel(Component):
             supply.finish(numbers, columns)
         key = f"zone.{self._name}."
         air_c = columns[key + "temp_c"]
+        # As for a radiator with no flow, so that every zone has the same columns.
+        columns.setdefault(signals.RADIATOR_FLOW.of(self._name), np.zeros(len(air_c)))
+        columns.setdefault(signals.RETURN_TEMP.of(self._name), air_c.copy())
         # A thousandth of a kelvin is the solver's tolerance, not discomfort.
         cold_k, warm_k = (
             columns[key + "comfort_min_c"] - air_c,

@@ -13,7 +13,7 @@ from enrima_ctl.core.errors import InputError
 
 def add_site(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     """Add the SITE argument, which is optional if it has a default."""
-    about = "a site file, or a bundled site: fasad, pinkafeld, office or campus"
+    about = "a site file, or a bundled site: home, school, office, campus, fasad or pinkafeld"
     parser.add_argument(
         "site", metavar="SITE", nargs="?" if default else None, default=default, help=about
     )

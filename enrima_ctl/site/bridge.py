@@ -52,7 +52,7 @@ def order_names(site: "Site") -> list[str]:
     tables: tuple[tuple[str, Collection[str], type], ...] = (
         ("zones", site.zones, ZoneSetpoints),
         ("air_handlers", getattr(site, "air_handlers", ()), AirHandlerOrder),
-        ("circuits", getattr(site, "circuits", ()), CircuitOrder),
+        ("circuits", site.all_circuits, CircuitOrder),
     )
     names = ["supply_water_temp_c"]
     for table, owners, order in tables:

@@ -111,7 +111,9 @@ class TankPlant(EquipmentPlant):
         for _ in range(min(parts, 10 * _LAYERS)):
             moved = wanted_kwh / parts / self._layer_kwh_k / (max(layers[-1], _TAP_C) - _MAINS_C)
             given_kwh += moved * self._layer_kwh_k * (layers[-1] - _MAINS_C)
-            layers = [c + moved * (b - c) for b, c in zip([_MAINS_C, *layers], layers, strict=False)]
+            layers = [
+                c + moved * (b - c) for b, c in zip([_MAINS_C, *layers], layers, strict=False)
+            ]
         self._layers_c = layers
         return given_kwh
 
