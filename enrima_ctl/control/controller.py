@@ -159,7 +159,7 @@ class Controller:
         reason = (
             f"Following the last good plan, because {failure}."
             if failure
-            else explain(site, plan, row, setpoints)
+            else explain(site, plan, row, setpoints, rule)
         )
         mode: Mode = "last_plan" if failure else "optimal"
         return Decision(

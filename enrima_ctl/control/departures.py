@@ -13,6 +13,7 @@ from enrima_ctl.control.limits import DEAD_BAND_K, within_limits
 from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.orders import AirHandlerOrder, Setpoints, ZoneSetpoints
+from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
 
@@ -23,6 +24,7 @@ LEAST_DEPARTURE_K, _HYSTERESIS_K = 0.3, 0.6
 _FLAT_OUT_K = 1.0
 # An air handler runs for an empty building only if the plan uses this share of the step.
 _LEAST_DUTY = 0.4
+_BRIDGED_S = 2 * HOUR_S
 
 
 def negligible_kw(site: Site, zone: str) -> float:
@@ -67,6 +69,14 @@ def _settled(sign: int, planned_c: float, rule_c: float, last_c: float) -> float
     )
 
 
+def _bridged_c(plan: Trace, name: str, heating_c: float, last_c: float) -> float:
+    """After preheating, go to the limit that is about to come rather than dip to the setback."""
+    soon = int(plan.edges.searchsorted(plan.edges[0] + _BRIDGED_S))
+    coming_c = float(plan[signals.COMFORT_MIN.of(name)][:soon].max())
+    stays_over = plan[signals.ZONE_TEMP.of(name)][:soon].min() > coming_c - LEAST_DEPARTURE_K
+    return max(heating_c, coming_c) if stays_over and last_c >= coming_c else heating_c
+
+
 def _zone(
     site: Site, plan: Trace, row: Row, name: str, rule: ZoneSetpoints, last: ZoneSetpoints
 ) -> ZoneSetpoints:
@@ -76,6 +86,8 @@ def _zone(
         heating_c = _settled(
             1, _heating_c(site, plan, row, name), rule.zone_temp_c, last.zone_temp_c
         )
+        if site.terminal_of(name) is None:
+            heating_c = _bridged_c(plan, name, heating_c, last.zone_temp_c)
         cooling_c = _settled(
             -1, _cooling_c(site, plan, row, name), rule.cooling_temp_c, last.cooling_temp_c
         )

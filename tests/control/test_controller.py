@@ -71,7 +71,7 @@ def test_the_reason_names_the_price_that_it_preheats_for():
     now = midnight_s(site, site.typical_day.date) + 4 * 3600
     reason = Controller(site).step(now, reading(20.0)).reason
     assert reason.startswith("Preheating to 2")
-    assert reason.endswith("°C until 06:00, when heat goes from 0.06 to 0.10 €/kWh.")
+    assert reason.endswith("°C, before heat goes from 0.06 to 0.10 €/kWh at 06:00.")
 
 
 def test_the_current_reading_corrects_the_forecast_for_a_while():
