@@ -15,7 +15,7 @@ COMMANDS = {
     "init": "start a site file",
     "check": "validate a site file",
     "plan": "solve once and print the plan",
-    "simulate": "run the controller in closed loop beside two baselines",
+    "simulate": "run the controller in closed loop beside its baselines",
     "run": "run the daemon",
     "bridge": "join BACnet and Modbus devices to the daemon, or list a device's points",
     "status": "ask a running daemon whether all is well",

@@ -42,6 +42,16 @@ def to_csv(traces: dict[str, Trace], zone: tzinfo) -> str:
     return "\n".join(lines) + "\n"
 
 
+def to_columns(trace: Trace, zone: tzinfo) -> dict[str, list[Any]]:
+    """A trace's columns of the CSV, as lists. An unknown value is None."""
+    times = [iso(edge, zone) for edge in trace.edges.tolist()]
+    return {"start": times[:-1], "end": times[1:]} | {
+        name: [value if math.isfinite(value) else None for value in values.tolist()]
+        for name, values in trace.columns.items()
+        if not _is_internal(name)
+    }
+
+
 def history_json(site: Site, history: Trace, replay: dict[str, Any] | None) -> dict[str, Any]:
     """What ``report --json`` prints. A total of which nothing is known is None, and not zero."""
     known = [name for name in history.columns if np.isfinite(column(history, name)).any()]

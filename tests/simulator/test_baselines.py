@@ -61,8 +61,12 @@ def test_the_chp_unit_is_off_in_summer_and_when_power_is_cheap():
 
 
 def test_the_tank_fills_at_midday():
-    level_kwh = run(campus_day(), tank__fill_at_midday=1)["equipment.tank.level_kwh"]
-    assert level_kwh[14] > level_kwh[10] + 10
+    summer = campus_day(outdoor_temp_c=[18] * 24)  # In winter the CHP unit keeps it full.
+    plain, filled = (
+        run(summer, chp__off_above_c=16, tank__fill_at_midday=on)["equipment.tank.level_kwh"]
+        for on in (0, 1)
+    )
+    assert filled[14] > max(filled[10], plain[14]) + 10
 
 
 def test_the_curve_is_lowered_and_the_zones_start_early_and_preheat_at_midday():

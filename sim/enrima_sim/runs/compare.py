@@ -47,7 +47,10 @@ def run_baselines(scenario: Scenario) -> Baselines:
 
 
 def compare(
-    scenario: Scenario, policy: Policy | None = None, progress: Progress | None = None
+    scenario: Scenario,
+    policy: Policy | None = None,
+    progress: Progress | None = None,
+    may_spawn: bool = True,
 ) -> Comparison:
     """Run the controller and every baseline. ``policy`` is by default the one in this process."""
     site = scenario.site
@@ -61,7 +64,8 @@ def compare(
         if progress:
             progress(now, decision)
 
-    with in_background([partial(run_baselines, scenario)], _is_long(scenario)) as collect:
+    spawns = may_spawn and _is_long(scenario)
+    with in_background([partial(run_baselines, scenario)], spawns) as collect:
         controlled = run_policy(scenario, policy or controller_policy(site), note)
         (baselines,) = collect()
     traces = {"mpc": controlled} | baselines.traces

@@ -34,10 +34,17 @@ class VehicleRule(Rule):
         almanac, truth = self.almanac, self.almanac.scenario.steps
         self._is_idle, self._power_kw = not any(chosen.values()), self.spec.max_charge_kw
         self._power_kw *= 1 - chosen["held_back"]
-        self._rank = almanac.price(self.spec.carrier) * chosen["cheapest_hours"]
-        self._rank += 1e3 * chosen["at_night"] * ~almanac.between(*_NIGHT)
-        self._due = truth[signals.PLUGGED.of(self.name)]
-        self._departures = np.flatnonzero(np.append(truth[signals.DEPARTS.of(self.name)][:-1], 1))
+        rank = almanac.price(self.spec.carrier) * chosen["cheapest_hours"]
+        rank += 1e3 * chosen["at_night"] * ~almanac.between(*_NIGHT)
+        # The run's end is no departure: its last day is taken to come again.
+        self._rank, self._due, departs = (
+            np.append(values, values[-round(24 / almanac.step_h) :])
+            for values in (
+                rank,
+                *(truth[s.of(self.name)] for s in (signals.PLUGGED, signals.DEPARTS)),
+            )
+        )
+        self._departures = np.flatnonzero(np.append(departs[:-1], 1))
 
     def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
         if self._is_idle:
