@@ -1,6 +1,7 @@
 """A model of one zone on district heat, whose gains and fresh air follow the site file."""
 
 import math
+from collections.abc import Callable
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
@@ -31,7 +32,12 @@ class SingleZoneBuilding(LockstepBuilding):
         self._gains = scenario.slots[signals.INTERNAL_GAIN.of(self._name)] / (full_gain_kw or 1.0)
         self._thermostat = ModelThermostat(self, self._name, idf.all("zone")[0].name)
         self._heat_kj = self._air_m3 = 0.0
-        self.start()
+        self.carrier = site.all_circuits[site.first_circuit].carrier
+        self.start(**self.callbacks())
+
+    def callbacks(self) -> dict[str, Callable[[], None]]:
+        """What a subclass does within a tick."""
+        return {}
 
     def connect(self) -> None:
         engine = self.engine
@@ -66,4 +72,4 @@ class SingleZoneBuilding(LockstepBuilding):
         zone = ZoneOutcome(
             self._thermostat.temp_c, math.nan, heat_kw, air_m3_s, air_m3_s, 0.0, *discomfort_kh
         )
-        return BuildingOutcome([zone], {(self.scenario.site.heating.carrier, self._name): heat_kw})
+        return BuildingOutcome([zone], {(self.carrier, self._name): heat_kw})
