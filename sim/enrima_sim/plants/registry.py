@@ -29,6 +29,6 @@ class PlantRegistry(Generic[Base]):
         if kind not in self._classes:
             raise InputError(
                 f"the simulator has no {self._what} of kind {kind!r}, only "
-                f"{', '.join(sorted(self._classes))}; register one, as docs/simulation.md shows"
+                f"{', '.join(sorted(self._classes))}; register one, as docs/architecture.md shows"
             )
         return self._classes[kind]
