@@ -60,6 +60,11 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         choices=("counter", "interval"),
         help="whether a column of kWh is a meter's running total, or the amount in each row",
     )
+    add(
+        "--fill",
+        choices=("hold", "interpolate"),
+        help="whether a value holds until the next row, as in a log of changes, or is a sample",
+    )
     add("--sheet", metavar="NAME", help="the sheet of a workbook that has several")
     add(
         "--max-gap-hours",
@@ -84,6 +89,7 @@ def file_options(args: argparse.Namespace) -> "FileOptions":
         timezone=args.file_timezone,
         stamp=args.stamp,
         energy=args.energy,
+        fill=args.fill,
         sheet=args.sheet,
         max_gap_hours=args.max_gap_hours,
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 _MISSING = frozenset(
     {"", "-", "--", "?", "na", "n/a", "n.a.", "n/e", "nan", "null", "none"}
-    | {"unavailable", "unknown", "k.a."}
+    | {"unavailable", "unknown", "k.a.", "m", "---", "no data", "data loss", "missing", "undefined"}
 )
 _DASHES = str.maketrans("−–—‐‑’", "-----'")
 _CELL = re.compile(

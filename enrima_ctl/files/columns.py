@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from enrima_ctl.core import quantities
 from enrima_ctl.core.errors import InputError
-from enrima_ctl.core.quantities import PRICE, PRICE_KEY, WEATHER, Quantity
-from enrima_ctl.core.units import UNITS, MeasureUnit, find_unit, slug, unit_choices
+from enrima_ctl.core.quantities import PRICE_KEY, WEATHER, Quantity
+from enrima_ctl.core.units import MeasureUnit, slug
 from enrima_ctl.feeds.payload import shown
 from enrima_ctl.feeds.sensors import power_range
+from enrima_ctl.files.cells import is_number
+from enrima_ctl.files.column_units import UNIT_HEADERS, header_unit, read_unit, stated_unit
 from enrima_ctl.files.job import Job
-from enrima_ctl.files.layout import DataTable, bare_words, bracketed
+from enrima_ctl.files.layout import DataTable, bare_words, words
 from enrima_ctl.files.markets import pick_price_column
 from enrima_ctl.site import Site
 
@@ -24,18 +26,32 @@ _ALIASES = {
         *("zone_temperature", "indoor_temp", "indoor_temperature", "room_temp"),
         *("room_temperature", "raumtemperatur", "temperatura_interior"),
     ),
-    "ghi_w_m2": ("shortwave_radiation", "global_horizontal_irradiance", "g_h", "globalstrahlung"),
+    "ghi_w_m2": (
+        *("shortwave_radiation", "global_horizontal_irradiance", "g_h", "globalstrahlung"),
+        *("allsky_sfc_sw_dwn", "solarradiation", "cglo"),
+    ),
     "supply_temp_c": ("supply_temperature", "vorlauftemperatur"),
 }
 # Only in a file of weather alone can this be nothing but the outdoor air.
 _WEATHER_ALIASES = ("temperature", "temp", "air_temperature", "temperatur", "temperatura")
-_SENSOR_HEADERS = ("entity_id", "entity", "sensor", "sensor_id", "field", "variable", "metric")
-_UNIT_HEADERS = ("unit", "units", "unit_of_measurement", "einheit", "unidad")
-_ANY_PRICE = re.compile(r"(spot_)?(price|spot)_eur_[km]wh")
-_FOREIGN = re.compile(
-    r"(?i)[$£]|\b(gbp|usd|chf|sek|nok|dkk|pln|czk|huf|[öø]re|rp)\b"
-    r"|\b(?!eur|cts)([a-z]{3}|p) ?/ ?[km]wh"
+# How the names of a BMS's points and of services' columns end, for when no name above is there.
+_ENDINGS = {
+    "outdoor_temp_c": r"(outdoor|outside|oa|exterior|external)_(air_)?t(emp|emperature)?|oat"
+    r"|aussentemp(eratur)?|temperature_exterieure|buitentemperatuur",
+    "zone_temp_c": r"(zone|zn|space|room|indoor|inside)_?\d*_(air_)?t(emp|emperature)?|zat"
+    r"|raumtemp(eratur)?",
+    "heat_kw": r"heat(ing)?_(meter|power|energy|output|rate)|warme(leistung|menge|zahler)"
+    r"|heizleistung",
+}
+_WEATHER_ENDINGS = r"^(air_temp|tt_tu|tt_10|tl|tmp[cf]|tdry|(hourly_)?dry_bulb(_temp(erature)?)?)"
+_TAIL = r"(_(present|value|trend|log|sensor|deg|[cf]|[km]?wh?|\d+))*$"
+_NOT_MEASURED = re.compile(r"(^|_)(set\w*|sp|soll\w*|target|m(in|ax)|wet|dew|feels|forecast)(_|$)")
+_USE = re.compile(
+    r"(^|_)(consum\w*|conso\w*|usage|\w*verbrauch|verbruik|\w*bezug|afname|import|forbrug|ae"
+    r"|courbe_de_charge|lastgang)(_|$)"
 )
+_CARRIER_WORDS = {"gas": r"(^|_)(erd)?ga[sz]", "heat": r"heat(?!_pump|er)|warme(?!pumpe)|chaleur"}
+_ANY_PRICE = re.compile(r"(spot_)?(price|spot)_[a-z]{3}_[km]wh")
 
 
 class Column(NamedTuple):
@@ -51,7 +67,8 @@ def price_series(site: Site) -> dict[str, Quantity]:
     """Every series about a carrier's prices and emissions."""
     found: dict[str, Quantity] = {}
     for carrier in site.carriers:
-        found |= {f"{kind}_{carrier}_eur_kwh": PRICE for kind in ("price", "spot", "sale_price")}
+        keys = (f"{kind}_{carrier}_eur_kwh" for kind in ("price", "spot", "sale_price"))
+        found |= dict.fromkeys(keys, site.money.price_range)
         found[f"co2_{carrier}_kg_kwh"] = quantities.CO2
     return found
 
@@ -93,18 +110,6 @@ def full_names(given: dict[str, str], option: str, site: Site) -> dict[str, str]
     return {names[name]: value for name, value in given.items()}
 
 
-def _header_unit(header: str, quantity: Quantity) -> MeasureUnit | None:
-    """The unit in a header's brackets, or at its end."""
-    endings = [
-        "_".join(words[first:])
-        for words in (slug(header).split("_"), bare_words(header))
-        for first in range(max(1, len(words) - 4), len(words))
-    ]
-    spellings = [*bracketed(header), *endings, header if len(header) > 2 else ""]
-    spellings += re.findall(r"(?:eur|ct|cent)_[km]wh", slug(header))
-    return next(filter(None, (find_unit(text, quantity.kind) for text in spellings)), None)
-
-
 def _named(header: str, key: str, job: Job) -> bool:
     """Whether a header is a name of the series, alone or followed by a unit."""
     quantity = job.wanted[key]
@@ -115,96 +120,127 @@ def _named(header: str, key: str, job: Job) -> bool:
     return any(
         stem in (name, bare)
         or any(
-            text.startswith(f"{stem}_") and find_unit(text[len(stem) + 1 :], quantity.kind)
+            text.startswith(f"{stem}_") and read_unit(text[len(stem) + 1 :], quantity.kind)
             for text in (name, bare)
         )
         for stem in stems
     )
 
 
+def _ends_like(name: str, key: str, job: Job) -> bool:
+    """Whether a name such as ``AHU1.ZN-T`` ends as those of the series do."""
+    text, pattern = "_".join(bare_words(name)), f"(^|_)({_ENDINGS[key]})"
+    if key == "outdoor_temp_c" and job.wanted.keys() == WEATHER.keys():
+        pattern += f"|{_WEATHER_ENDINGS}"
+    return bool(re.search(f"({pattern}){_TAIL}", text)) and not _NOT_MEASURED.search(text)
+
+
 def choose_columns(table: DataTable, taken: set[int], job: Job) -> dict[str, Column]:
     """The wanted series that the table has. No other column goes unmentioned."""
-    _check_one_series(table, job)
-    asked, spot = job.options.columns, f"spot_{job.carrier}_eur_kwh"
-    chosen = {key: table.find(key, asked[key]) for key in job.wanted if key in asked}
-    if job.carrier and "price" in asked:
-        chosen[spot] = table.find("price", asked["price"])
-    mapped = set(chosen) if "price" not in asked else set(chosen) - {spot}
-    ignored = {slug(header) for header in job.options.ignore}
-    free = [i for i, name in enumerate(table.header) if slug(name) not in ignored]
+    spot = f"spot_{job.carrier}_eur_kwh"
+    asked = {key: (key, header) for key, header in job.options.columns.items() if key in job.wanted}
+    if job.carrier and "price" in job.options.columns:
+        asked[spot] = "price", job.options.columns["price"]
+    chosen = {}
+    for key, (name, header) in asked.items():
+        try:
+            chosen[key] = table.find(name, header)
+        except InputError:
+            if not job.partial:
+                raise
+    mapped = {key for key in chosen if asked[key][0] == key}
+    free = [i for i, name in enumerate(table.header) if not job.ignores(name)]
     free = [i for i in free if i not in taken and i not in chosen.values()]
-    for key in [key for key in job.wanted if key not in chosen]:
+    if table.listed_with_others:
+        free = [i for i in free if i == table.value]
+    for key in [key for key in job.wanted if key not in asked]:
         found = [index for index in free if _named(table.header[index], key, job)]
         if len(found) > 1:
-            raise InputError(
-                f"the columns {' and '.join(str(i + 1) for i in found)} ({table.listed(found)}) "
-                f"could each be {key}; pick one with --column {key}=NUMBER"
-            )
+            raise _several(table, found, key)
         if found:
             chosen[key] = found[0]
             free.remove(found[0])
-    _check_spelling(table, free, chosen, job)
-    if job.carrier and not {spot, f"price_{job.carrier}_eur_kwh"} & chosen.keys():
-        others = {key for key in chosen if job.wanted[key] is PRICE}
-        if not others:
-            chosen[spot] = pick_price_column(table, free, job)
-            free = []
-    units = {key: _unit(table.header[index], key, job) for key, index in chosen.items()}
-    for index, header in enumerate(table.header):
-        if slug(header) in _UNIT_HEADERS and slug(header) not in ignored:
-            listed = {key: _listed(table, index, key, job) for key in units if units[key] is None}
-            units |= listed
-            free = [i for i in free if i != index or not any(listed.values())]
-    if unused := [index for index in free if table.first(index)]:
-        job.notes.append(f"did not use {table.listed(unused)}")
-    return {key: Column(index, units[key], key in mapped) for key, index in chosen.items()}
+    if not table.listed_with_others:
+        _check_spelling(table, free, chosen, job)
+    if not job.carrier:
+        chosen |= _by_resemblance(table, free, {*chosen, *asked}, bool(chosen), job)
+    elif not any(job.wanted[key].kind == "price" for key in (*chosen, *asked)):
+        chosen[spot] = pick_price_column(table, free, job)
+        free = []
+    columns = {
+        key: Column(index, stated_unit(table, index, key, job), key in mapped)
+        for key, index in chosen.items()
+    }
+    if any(column.unit for column in columns.values()):
+        free = [i for i in free if slug(table.header[i]) not in UNIT_HEADERS]
+    unused = [i for i in free if table.first(i) and i not in chosen.values()]
+    if job.partial and not chosen and table.value is not None and table.points:
+        job.unused.append(shown(table.points[0]))
+    else:
+        job.unused += [table.listed([index]) for index in unused]
+    return columns
 
 
-def _check_one_series(table: DataTable, job: Job) -> None:
-    """Refuse a table that lists several sensors under each other, which would be read as one."""
-    for index, header in enumerate(table.header):
-        if slug(header) in _SENSOR_HEADERS and slug(header) not in map(slug, job.options.ignore):
-            names = sorted(set(table.column(index)) - {""})
-            if len(names) > 1:
-                raise InputError(
-                    f"has rows of both {shown(names[0])} and {shown(names[1])} under "
-                    f"{shown(header)}; give each a column of its own, or add --ignore-column "
-                    f"{shown(header)} if they are one series"
-                )
+def _several(table: DataTable, found: list[int], key: str) -> InputError:
+    return InputError(
+        f"the columns {' and '.join(str(i + 1) for i in found[:20])} ({table.listed(found)}) "
+        f"could each be {key}; pick one with --column {key}=NUMBER"
+    )
 
 
-def _listed(table: DataTable, index: int, key: str, job: Job) -> MeasureUnit | None:
-    """The unit that a column of its own gives, as aWATTar's and many loggers' do."""
-    texts = sorted(set(table.column(index)) - {""})
-    units = {find_unit(text, job.wanted[key].kind) for text in texts}
-    if len(units) > 1:
-        raise InputError(
-            f"has several units under {shown(table.header[index])}, such as {shown(texts[0])} and "
-            f"{shown(texts[1])}; convert the rows to one, and add --unit {key}=UNIT"
+def _by_resemblance(
+    table: DataTable, free: list[int], settled: set[str], has_series: bool, job: Job
+) -> dict[str, int]:
+    """Series that no header names outright: by the point's name, a name's ending, or the kind."""
+    found: dict[str, int] = {}
+    keys, lone = [key for key in job.wanted if key not in settled], table.value
+    if lone is not None and lone in free:
+        for name, key in ((name, key) for name in table.points for key in keys):
+            if _named(name, key, job) or (key in _ENDINGS and _ends_like(name, key, job)):
+                job.notes.append(f"took {shown(name)} as {key}; --column {key}=NAME picks another")
+                return {key: lone}
+    # An inputs file need not have any one series, so a resemblance there is no reason.
+    is_inputs = any(key.startswith("load_") for key in job.wanted)
+    for key in [key for key in keys if key in _ENDINGS and not (is_inputs and has_series)]:
+        like = [index for index in free if _ends_like(table.header[index], key, job)]
+        if {"tmpc", "tmpf"} <= {table.header[index] for index in like}:
+            like = like[:1]
+        if len(like) > 1 and key != "heat_kw":
+            raise _several(table, like, key)
+        found |= {key: like[0]} if len(like) == 1 else {}
+    if not found and not has_series:
+        found = _meter(table, free, job) if is_inputs else _thermometer(table, free, job)
+        found = {key: index for key, index in found.items() if key in keys}
+    for key, index in found.items():
+        job.notes.append(
+            f"took {shown(table.header[index])} as {key}; --column SERIES=HEADER says otherwise"
         )
-    return units.pop() if units else None
+    return found
 
 
-def _unit(header: str, key: str, job: Job) -> MeasureUnit | None:
-    quantity, units = job.wanted[key], job.options.units
-    asked = units.get(key) or (units.get("price") if quantity is PRICE else None)
-    choices = unit_choices(quantity.kind)
-    if asked:
-        if unit := find_unit(asked, quantity.kind):
-            return unit
-        raise InputError(f"--unit: {asked} is no unit of {key}; use one of {choices}")
-    unit = _header_unit(header, quantity)
-    if quantity is PRICE and _FOREIGN.search(header.replace("_", " ")):
-        raise InputError(f"the column {shown(header)} is not in euros; convert it to {choices}")
-    strange = [text for text in bracketed(header) if len(text) > 1 and text not in ("-", "0-1")]
-    if unit is None and strange and quantity is not PRICE:
-        raise InputError(
-            f"the column {shown(header)} has no known unit; add --unit {key}=UNIT, "
-            f"with one of {choices}"
-        )
-    if unit is not None and unit.offset:
-        job.notes.append(f"took {shown(header)} to be in {unit.symbol}")
-    return UNITS["irradiance"][0] if unit is None and slug(header) == "g_h" else unit
+def _thermometer(table: DataTable, free: list[int], job: Job) -> dict[str, int]:
+    """A weather file's one column, if it is in degrees."""
+    if job.partial or job.wanted.keys() != WEATHER.keys() or table.value not in free:
+        return {}
+    index = table.value or 0
+    return {"outdoor_temp_c": index} if header_unit(table.header[index], "temperature") else {}
+
+
+def _meter(table: DataTable, free: list[int], job: Job) -> dict[str, int]:
+    """A meter's one column of consumption, as the load of the carrier that the file speaks of."""
+    numeric = [i for i in free if i == table.value or is_number(table.first(i))]
+    found = [i for i in numeric if _USE.search("_".join(bare_words(table.header[i])))]
+    found = [i for i in found if not re.search("cost|kost|autocons", slug(table.header[i]))]
+    around = "_".join(words(" ".join([*table.titles(), *table.points, *table.rows[0].cells])))
+    if not found and table.value in free and not table.listed_with_others:
+        found = [table.value or 0] if _USE.search(around) else []
+    if len(found) != 1:
+        return {}
+    about = f"{slug(table.header[found[0]])}_{around}"
+    named = [name for name, pattern in _CARRIER_WORDS.items() if re.search(pattern, about)]
+    if named and re.search("electric|strom", about):
+        return {}
+    return {f"load_{(named or ['electricity'])[0]}_kw": found[0]}
 
 
 def _check_spelling(table: DataTable, free: list[int], chosen: dict[str, int], job: Job) -> None:

@@ -67,7 +67,8 @@ def fill(series: Series, key: str, job: Job) -> Series:
     if missing_s[worst] > job.options.max_gap_hours * HOUR_S + 1:
         raise InputError(
             f"{key} has no values for {longest}, and at most {job.options.max_gap_hours:g} h are "
-            "filled; add the rows, cut the file there, or raise --max-gap-hours"
+            "filled; add the rows, cut the file there, or raise --max-gap-hours. If it has a row "
+            "only when the value changes, add --fill hold"
         )
     job.notes.append(f"{key}: filled {counted(len(gaps), 'gap')}, the longest {longest}")
     pieces = np.clip(np.round(missing_s[gaps] / widths[gaps]), 1, _MAX_PIECES).astype(int)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from enrima_ctl.core.errors import InputError
@@ -16,11 +17,11 @@ from enrima_ctl.files.stamps import is_clock, is_date
 
 SEARCHED_ROWS = 200
 
-END_WORDS = frozenset({"end", "to", "until", "stop", "bis", "ende", "fin", "hasta"})
+END_WORDS = frozenset({"end", "to", "until", "stop", "bis", "ende", "fin", "hasta", "tot"})
 PART_WORDS = {
     "year": ("year", "jahr", "ano"),
-    "month": ("month", "monat", "mes"),
-    "day": ("day", "tag", "dia"),
+    "month": ("month", "monat", "mes", "mo"),
+    "day": ("day", "tag", "dia", "dy"),
     "hour": ("hour", "hr", "stunde", "hora", "period", "periodo"),
     "minute": ("minute",),
 }
@@ -30,13 +31,21 @@ _TIME_WORDS = END_WORDS.union(
     ("start", "from", "begin", "interval", "of", "elapsed", "unix", "epoch", "local", "utc"),
     ("datum", "zeit", "uhrzeit", "zeitstempel", "zeitpunkt", "von", "anfang", "beginn", "fecha"),
     ("s", "ms", "min", "h", "seconds", "minutes", "hours", "days", "gmt", "cet", "cest", "ending"),
+    ("horodate", "horodatage", "heure", "tijd", "tijdstip", "van", "dt", "changed", "updated"),
 )
+# These may stand beside a word of time, and alone they name none.
+_FILLERS = frozenset({"last", "read", "and", "de", "debut", "valid", "mess", "iso", "dk", "lst"})
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+
+def words(header: str) -> list[str]:
+    """The words of a header, in lower case. ``HourUTC`` is two, and ``kWh`` one."""
+    return slug(re.sub(r"(?<=[a-z]{2})(?=[A-Z](?!Wh))", " ", header)).split("_")
 
 
 def bare_words(header: str) -> list[str]:
     """The words of a header, without what it has in brackets."""
-    return slug(_BRACKETS.sub(" ", header)).split("_")
+    return words(_BRACKETS.sub(" ", header))
 
 
 def bracketed(header: str) -> list[str]:
@@ -46,7 +55,8 @@ def bracketed(header: str) -> list[str]:
 
 def names_time(header: str) -> bool:
     """Whether a header is one that a time column has."""
-    return _TIME_WORDS.issuperset(bare_words(header))
+    found = set(bare_words(header)) - _FILLERS
+    return bool(found) and _TIME_WORDS.issuperset(found)
 
 
 @dataclass
@@ -56,6 +66,26 @@ class DataTable:
     header: list[str]
     rows: list[Row]
     preamble: list[Row]
+    value: int | None = None
+    """The column of values, in a table of one point."""
+    points: tuple[str, ...] = ()
+    """What that point may be called."""
+    listed_with_others: bool = False
+
+    def titles(self) -> list[str]:
+        """The rows above the header, as text."""
+        return [" ".join(filter(None, row.cells))[:300] for row in self.preamble]
+
+    def about(self) -> dict[str, str]:
+        """What the rows above say by name: ``Unit: W``, two cells, or names over values."""
+        found: dict[str, str] = {}
+        for row, below in pairwise([*self.preamble, Row(0, [])]):
+            name, colon, value = row.cells[0].partition(":")
+            if colon or len(row.cells) == 2:
+                found.setdefault(slug(name), value.strip() or row.cell(1))
+            elif len(row.cells) > 2 and not any(map(is_number, row.cells)):
+                found = dict(zip(map(slug, row.cells), below.cells, strict=False)) | found
+        return {name: value for name, value in found.items() if value}
 
     def column(self, index: int) -> list[str]:
         """A column's cells."""
@@ -67,11 +97,17 @@ class DataTable:
 
     def find(self, name: str, header: str) -> int:
         """The column that ``--column name=header`` points at."""
+        if self.value is not None and slug(header) in map(slug, self.points):
+            return self.value
         for same in (str, slug, bare_words):
             found = [i for i, own in enumerate(self.header) if same(own) == same(header)]
             if len(found) == 1:
                 return found[0]
-        if header.isdecimal() and 1 <= int(header[:9]) <= len(self.header):
+        if (
+            header.isdecimal()
+            and not self.listed_with_others
+            and 1 <= int(header[:9]) <= len(self.header)
+        ):
             return int(header) - 1
         raise InputError(
             f"--column {name}={header} fits no single column; give the number or the header of "
@@ -86,22 +122,29 @@ class DataTable:
 
 
 def find_table(rows: list[Row], job: Job) -> DataTable:
-    """The first table whose header names its times, or else the first that has times."""
+    """The first table whose header names its times, or else the first that has times.
+
+    One row of values between two headers describes the table below, and comes last.
+    """
     if not rows:
         raise InputError("is empty; export it again")
-    start = None
+    start, best = None, -1
     for found in _starts(rows[:SEARCHED_ROWS], job):
         named = bool(found.header) and names_time(Row(0, found.header).cell(found.key) or "time")
-        start = found if named or start is None else start
-        if named:
+        below = [cell for row in rows[found.first + 1 : found.first + 2] for cell in row.cells]
+        goes_on = len(below) < 2 or below == found.header
+        goes_on = goes_on or any(is_number(cell) or is_date(cell) for cell in below)
+        rank = 2 * (bool(found.header) and goes_on) + named
+        start, best = (found, rank) if rank > best else (start, best)
+        if rank == 3:
             break
     cells = (cell for row in rows for cell in row.cells)
     if start is None and not any(is_number(c) or re.search(r"\d[-./:]\d", c) for c in cells):
         raise InputError("has no rows of times and values; export it again")
     if start is None:
         raise InputError(
-            "has no table with a column of times; separate its columns by commas, semicolons or "
-            "tabs, and write times like 2024-01-31 13:00, or name it with --column time=HEADER"
+            "has no table with a column of times; write times like 2024-01-31 13:00, or name "
+            "their column with --column time=HEADER"
         )
     data = rows[start.first :]
     width = max(len(row.cells) for row in data[:SEARCHED_ROWS])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,18 @@ import numpy as np
 
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.quantities import WEATHER
-from enrima_ctl.core.series import iso
+from enrima_ctl.core.series import DAY_S, Series, iso
 from enrima_ctl.core.text import decode
 from enrima_ctl.feeds.forecasts import parse_prices, parse_weather
 from enrima_ctl.feeds.payload import PayloadError, holders, parse_json, shown
 from enrima_ctl.feeds.price_providers import provider_rows
-from enrima_ctl.files import markets, weather
+from enrima_ctl.files import markets, on_change, solar_services, weather
 from enrima_ctl.files.columns import full_names, input_series, log_series, price_series
 from enrima_ctl.files.gaps import fill, join
-from enrima_ctl.files.grid import MAX_BYTES, Row, find_delimiter, sheet_rows, text_rows
+from enrima_ctl.files.grid import MAX_BYTES, Row, check_cells, find_delimiter, sheet_rows, text_rows
 from enrima_ctl.files.job import FileOptions, Job, Loaded
 from enrima_ctl.files.layout import find_table
+from enrima_ctl.files.points import split_points
 from enrima_ctl.files.table import read_table
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Prices, Weather
@@ -79,6 +81,8 @@ def _about(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: is too large for the free memory; export less") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}; check the path") from None
 
@@ -88,32 +92,68 @@ def _load(
 ) -> Loaded:
     with _about(path):
         files = _files_in(path) if path.is_dir() else [path]
-    parts = []
+    parts: list[Loaded] = []
     for file in files:
+        names = (file.stem, file.name, *file.relative_to(path).parts[:-1])
         with _about(file):
-            parts.append(_read_file(file, job))
+            parts += _read_file(file, replace(job, names=names, partial=len(files) > 1))
+    if job.unused:
+        unused = list(dict.fromkeys(job.unused))
+        job.notes.append(f"did not use {', '.join(unused[:20])}{' and more' * (len(unused) > 20)}")
+    parts = [part for part in parts if part.series] or [Loaded({})]
     loaded = replace(parts[0], series={})
     with _about(path):
         for key in job.wanted:
-            found = [part.series[key] for part in parts if len(part.series.get(key, ()))]
-            if found:
-                joined = np.hstack([(series.start, series.end, series.value) for series in found])
-                series = join(joined[0], joined[1], joined[2], key, job)
-                loaded.series[key] = fill(series, key, job)
+            if holding := [part for part in parts if len(part.series.get(key, ()))]:
+                loaded.series[key] = _joined(holding, key, job)
+        last_s = max((series.end[-1] for series in loaded.series.values()), default=0)
+        for key in loaded.series.keys() & set().union(*(part.held for part in parts)):
+            loaded.series[key] = on_change.extend(loaded.series[key], last_s, key)
         _require(loaded, job, required or [], needs_dates)
-    if loaded.dated:
-        weather.check_weather(loaded, job)
-    loaded.notes = [f"{path.name}: {note}." for note in dict.fromkeys(job.notes)]
+        if loaded.dated:
+            weather.check_weather(loaded, job)
+    loaded.notes = [f"{path.name}: {note}." for note in dict.fromkeys(job.notes + job.defaults)]
     return loaded
+
+
+def _joined(parts: list[Loaded], key: str, job: Job) -> Series:
+    """One series from several files. Two points that cover the same time are not one series."""
+    found = sorted(parts, key=lambda part: part.series[key].start[0])
+    for one, other in pairwise(part for part in found if key in part.points):
+        a, b = one.series[key], other.series[key]
+        shared = b.start < a.end[-1]
+        differ = ~np.isclose(a.at(b.start[shared]), b.value[shared])
+        if one.points[key] != other.points[key] and differ.sum() > max(len(differ) / 2, 1):
+            raise InputError(
+                f"{shown(one.points[key])} and {shown(other.points[key])} could each be {key}; "
+                f"pick one with --column {'price' if job.carrier else key}=NAME"
+            )
+    every = [part.series[key] for part in parts]
+    start_s, end_s, values = np.hstack([(each.start, each.end, each.value) for each in every])
+    series = join(start_s, end_s, values, key, job)
+    if all(key in part.held for part in parts):  # A file's last value holds into the next file.
+        lasts = np.flatnonzero(np.isin(series.start[:-1], [each.start[-1] for each in every]))
+        series.end[lasts] = np.minimum(series.start[lasts + 1], series.end[lasts] + DAY_S)
+    return fill(series, key, job)
 
 
 def _require(loaded: Loaded, job: Job, required: list[str], needs_dates: bool) -> None:
     if needs_dates and not loaded.dated:
         raise InputError("its times are elapsed ones; give dates, like 2024-01-31 13:00")
+    seen = [note for note in job.notes if note.startswith("did not use") or "empty" in note]
+    for key, header in job.options.columns.items():
+        if (
+            key in job.wanted
+            and key not in loaded.series
+            and job.unused
+            and "empty" not in str(seen)
+        ):
+            raise InputError(
+                f"--column {key}={header} fits no column, point or file; it {seen[-1]}"
+            )
     missing = [key for key in required if key not in loaded.series]
     if missing or not loaded.series:
         key = (missing or list(job.wanted))[0]
-        seen = [note for note in job.notes if note.startswith("did not use") or "empty" in note]
         raise InputError(
             f"has no values of {key if missing else 'any known series, such as ' + key}"
             + (f" ({seen[-1]})" if seen else "")
@@ -138,7 +178,7 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(found.values())
 
 
-def _read_file(path: Path, job: Job) -> Loaded:
+def _read_file(path: Path, job: Job) -> list[Loaded]:
     too_large = InputError(f"is over {MAX_BYTES // 10**6} MB, the limit; export less")
     if path.stat().st_size > MAX_BYTES:
         raise too_large
@@ -151,11 +191,14 @@ def _read_file(path: Path, job: Job) -> Loaded:
     if data.startswith(b"PK\x03\x04"):
         return _read_rows(_pick_sheet(sheet_rows(data), job), job)
     text = decode(data)
-    if re.match(r"\s*(\{|\[\s*[{\]])", text):
+    if re.match(r"\s*(\{|\[\s*[{\[\]])", text):
+        check_cells(text.count(","))
         return _read_json(parse_json(data, MAX_BYTES), job)
     if text.lstrip().startswith("<"):
         raise InputError("is XML or a web page; download it as CSV, xlsx or JSON")
     delimiter = find_delimiter(text)
+    if delimiter == " " and not re.search(r"\d,\d", text[:200_000]):
+        job = replace(job, usual_mark="point")
     if delimiter == "," and not re.search(r'"-?\d[\d.,]*"', text[:200_000]):
         job = replace(job, usual_mark="point")
     return _read_rows(text_rows(text, delimiter), job)
@@ -184,48 +227,73 @@ def _pick_sheet(sheets: dict[str, list[Row]], job: Job) -> list[Row]:
     return sheets[fitting[0]]
 
 
-def _read_rows(rows: list[Row], job: Job) -> Loaded:
+def _read_rows(rows: list[Row], job: Job) -> list[Loaded]:
     if weather.is_epw(rows):
-        return weather.read_epw(rows, job)
+        return [weather.read_epw(rows, job)]
+    if solar_services.is_tmy3(rows):
+        return [solar_services.read_tmy3(rows, job)]
     if weather.is_open_meteo(rows):
-        return weather.read_open_meteo(rows, job)
+        return [weather.read_open_meteo(rows, job)]
     if markets.is_omie(rows):
         columns = {k: v for k, v in job.options.columns.items() if k not in ("time", "hour")}
-        return read_table(markets.omie_table(rows), job.with_options(columns=columns))
+        return [read_table(markets.omie_table(rows), job.with_options(columns=columns))]
     table = find_table(rows, job)
     if weather.is_pvgis(table):
-        return weather.read_pvgis(table, job)
+        return [weather.read_pvgis(table, job)]
+    if place := solar_services.service_place(table):
+        return [solar_services.read_service(table, place, job)]
     if weather.has_open_meteo_sun(table) and job.options.stamp is None:
         job.notes.append(
             "took shortwave_radiation as Open-Meteo gives it, the mean of the step before its "
             "time; --stamp start takes it as that of the step after"
         )
-        return weather.as_open_meteo(read_table(table, job))
-    if job.carrier:
+        return [weather.as_open_meteo(read_table(table, job.with_options(stamp="start")))]
+    if job.carrier or (job.options.area and any("_eur_" in key for key in job.options.columns)):
         table = markets.one_auction(table, job)
     if table.header[0].lower().startswith("mtu") and not job.options.date_order:
         job = job.with_options(date_order="dmy")
-    return read_table(table, job, markets.market_zone(table))
+    tables = split_points(table, job)
+    job = replace(job, partial=job.partial or tables[0].listed_with_others)
+    return [read_table(each, job, markets.market_zone(table)) for each in tables]
 
 
-def _read_json(document: Any, job: Job) -> Loaded:
+def _history_rows(document: Any) -> list[Row] | None:
+    """The reply of Home Assistant's history API, a list of states for each entity, as rows."""
+    lists = document if isinstance(document, list) else []
+    if not lists or not all(isinstance(states, list) for states in lists):
+        return None
+    rows = [Row(0, ["entity_id", "state", "last_changed", "unit"])]
+    for states in filter(None, lists):
+        if not all(isinstance(state, dict) and "last_changed" in state for state in states):
+            return None
+        about = states[0].get("attributes")
+        unit = str(about.get("unit_of_measurement", "")) if isinstance(about, dict) else ""
+        for number, state in enumerate(states, 1):
+            cells = (states[0].get("entity_id"), state.get("state"), state["last_changed"], unit)
+            rows.append(Row(number, list(map(str, cells))))
+    return rows
+
+
+def _read_json(document: Any, job: Job) -> list[Loaded]:
     if rows := weather.pvgis_rows(document):
+        return _read_rows(rows, job)
+    if rows := _history_rows(document):
         return _read_rows(rows, job)
     plain = isinstance(document, list) and bool(holders(document[:1], "value"))
     options = job.options
     try:
         if job.carrier and (plain or provider_rows(document, None, options.area)):
             setup = Prices.model_construct(area=options.area, unit=options.units.get("price"))
-            series, billed = parse_prices(document, setup, job.zone())
+            series, billed = parse_prices(document, setup, job.zone(), job.site.money)
             added = "not added" if billed else "added"
             job.notes.append(f"the site's fees and VAT are {added} to its prices")
-            return Loaded({f"{'price' if billed else 'spot'}_{job.carrier}_eur_kwh": series})
+            return [Loaded({f"{'price' if billed else 'spot'}_{job.carrier}_eur_kwh": series})]
         if not job.carrier and (
             plain or (isinstance(document, dict) and holders(document, "time"))
         ):
             unit = options.units.get("outdoor_temp_c")
             found = parse_weather(document, Weather.model_construct(unit=unit), job.zone())
-            return Loaded(found, place=None if plain else weather.open_meteo_place(document))
+            return [Loaded(found, place=None if plain else weather.open_meteo_place(document))]
         if isinstance(document, list):
             return _read_rows(weather.record_rows(document), job)
     except PayloadError as error:

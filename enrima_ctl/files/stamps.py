@@ -21,8 +21,16 @@ _MONTHS = {
     )
     for name in names.split()
 }
-_ZONES_H = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
-_ZONES_H |= {"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
+ZONES_H = {
+    name: hours
+    for hours, names in {
+        **{0: "Z UTC GMT WET", 1: "WEST BST CET MEZ", 2: "CEST MESZ EET SAST", 3: "EEST MSK"},
+        **{-3: "ADT", -4: "AST EDT", -5: "EST CDT", -6: "CST MDT", -7: "MST PDT"},
+        **{-8: "PST AKDT", -9: "AKST", -10: "HST", 5.5: "IST", 8: "SGT HKT AWST", 9: "JST KST"},
+        **{9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT", 12: "NZST", 13: "NZDT"},
+    }.items()
+    for name in names.split()
+}
 
 _NUMERIC = (
     r"(?P<first>\d\d?)(?P<mark>[./-]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d(?!\d))"
@@ -44,9 +52,9 @@ _WEEKDAY = re.compile(
 _CLOCK = re.compile(
     # Austrian exports write the hour that comes twice as 2A and 2B.
     r"(?P<hour>\d\d?)(?:[AB](?=:))?"
-    r"(?:[:.h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?\(?(?P<zone>[a-z]{1,4})?"
-    r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?",
+    r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?(?: UTC)?",
     re.IGNORECASE,
 )
 RANGE = re.compile(r" (?:-|–|to|bis) |–")
@@ -56,7 +64,7 @@ RANGE = re.compile(r" (?:-|–|to|bis) |–")
 def read_clock(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the offset from UTC or NaN; None if it is no time of day."""
     parts = _CLOCK.fullmatch(text)
-    if parts is None or (parts["zone"] and parts["zone"].upper() not in _ZONES_H):
+    if parts is None or (parts["zone"] and parts["zone"].upper() not in ZONES_H):
         return None
     hour = int(parts["hour"])
     if parts["half"]:
@@ -65,7 +73,7 @@ def read_clock(text: str) -> tuple[float, float] | None:
         hour = hour % 12 + (12 if parts["half"] in "pP" else 0)
     seconds = float((parts["second"] or "0").replace(",", "."))
     clock_s = hour * HOUR_S + int(parts["minute"] or 0) * 60 + seconds
-    offset_s = _ZONES_H[parts["zone"].upper()] * HOUR_S if parts["zone"] else math.nan
+    offset_s = ZONES_H[parts["zone"].upper()] * HOUR_S if parts["zone"] else math.nan
     if parts["sign"]:
         offset_s = int(parts["hours"]) * HOUR_S + int(parts["minutes"] or 0) * 60
         offset_s *= -1 if parts["sign"] == "-" else 1

@@ -1,28 +1,19 @@
 """From a table's time columns to the interval of each row."""
 
-import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array
-from enrima_ctl.core.units import find_unit, slug, unit_choices
+from enrima_ctl.core.units import find_unit, unit_choices
 from enrima_ctl.feeds import timestamps
 from enrima_ctl.feeds.payload import shown
 from enrima_ctl.files.cells import plain_number
 from enrima_ctl.files.job import Job
-from enrima_ctl.files.layout import (
-    END_WORDS,
-    PART_WORDS,
-    DataTable,
-    bare_words,
-    bracketed,
-    names_time,
-)
+from enrima_ctl.files.layout import DataTable, bare_words, bracketed
 from enrima_ctl.files.stamps import (
     RANGE,
     is_clock,
@@ -31,25 +22,21 @@ from enrima_ctl.files.stamps import (
     read_clock,
     read_stamp,
 )
+from enrima_ctl.files.time_columns import TimeColumns, date_order
+from enrima_ctl.files.time_zones import check_zone_column, settle_abbreviations, table_zone
 
-_HEADER_ZONES = {
-    "cet_cest": "Europe/Berlin",
-    "eet_eest": "Europe/Helsinki",
-    "wet_west": "Europe/Lisbon",
-}
-_ZONE_HEADERS = ("timezone", "time_zone", "tz", "utc_offset", "zeitzone", "zona_horaria")
-_SAID_ZONE = re.compile(r"(?i)(?:time|zeit|hora)\D*\b((?:UTC|GMT)(?: ?[-+][\d:]+)?)")
 _LONGEST_ROW_S = 367 * DAY_S
 _SERIAL_1970 = 25569  # Spreadsheets count days from 1900.
 
 
 @dataclass
 class RowIntervals:
-    """Each row's interval, which is NaN if the clocks skipped it, and the columns that gave it."""
+    """Each row's interval, which is NaN if the clocks skipped it."""
 
     start: Array
     end: Array
-    used: set[int]
+    ending: bool
+    """The file's times are the ends."""
     dated: bool = True
 
 
@@ -65,11 +52,18 @@ class _Times:
     """The times end their intervals."""
 
 
-def read_timeline(table: DataTable, job: Job, stated: tzinfo | None = None) -> RowIntervals:
-    """Find the time columns and read them. ``stated`` is a zone that the file's format fixes."""
-    columns = _Columns(table, job)
+def read_timeline(
+    table: DataTable, columns: TimeColumns, job: Job, stated: tzinfo | None, metered: bool
+) -> RowIntervals:
+    """Read the time columns. ``stated`` is a zone that the file's format fixes.
+
+    ``metered`` says that the rows hold only power or energy, which meters often stamp at the end.
+    """
     index = columns.time
-    zone = _zone(table, index, job, stated)
+    headed = [index] if columns.hour is None or ":" in table.first(index) else [index, columns.hour]
+    stated = stated or table_zone(table, headed, job)
+    zone = job.zone(stated)
+    job = job.with_options(date_order=job.options.date_order or date_order(table.header[index]))
     if columns.parts:
         cells = zip(*(_whole(table, part) for part in columns.parts), strict=True)
         times = _read_dates(table, [f"{y:.0f}-{m:.0f}-{d:.0f}" for y, m, d in cells], job)
@@ -82,91 +76,32 @@ def read_timeline(table: DataTable, job: Job, stated: tzinfo | None = None) -> R
         elapsed_s = _elapsed_s(counts, table.header[index], job)
         if elapsed_s is not None:
             elapsed = _Times(elapsed_s, *_unknown(len(counts), 3))
-            return RowIntervals(*_intervals(elapsed, UTC, job), columns.used, dated=False)
+            return RowIntervals(*_intervals(elapsed, UTC, job), dated=False)
         times = _read_counts(counts)
     if columns.hour is not None and not (times.wall % DAY_S).any():
         _add_time_of_day(times, table, columns, zone, job)
     elif columns.end is not None and is_date(table.first(columns.end)):
         ends = _read_dates(table, table.column(columns.end), job, lenient=True)
         times.end_wall, times.end_offset = ends.wall, ends.offset
-    times.ending |= columns.only_ends
-    if np.isnan(times.offset).any() and zone == job.site.location.zone:
-        _check_zone_column(table, zone, job)
-    return RowIntervals(*_intervals(times, zone, job), columns.used)
-
-
-class _Columns:
-    """Which columns hold the time: one, a date beside an hour, or year, month and day."""
-
-    def __init__(self, table: DataTable, job: Job) -> None:
-        everything = range(len(table.header))
-        words = [bare_words(name) for name in table.header]
-        named = [i for i in everything if names_time(table.header[i]) and table.first(i)]
-        ends = [i for i in named if END_WORDS.intersection(words[i])]
-        dates = [i for i in everything if is_date(table.first(i))]
-        dates = [i for i in dates if i in named or not table.first(i).isdecimal()]
-        clocks = [i for i in named if is_clock(table.first(i))]
-        clocks = clocks or [i for i in everything if is_clock(table.first(i))]
-        part = {
-            key: next((i for i in named if words[i][0] in names and i not in dates), None)
-            for key, names in PART_WORDS.items()
-        }
-        asked = {
-            k: table.find(k, v) for k, v in job.options.columns.items() if k in ("time", "hour")
-        }
-        ymd = [i for key in ("year", "month", "day") if (i := part[key]) is not None]
-        self.parts = ymd if len(ymd) == 3 and not dates and "time" not in asked else []
-        counts = [i for i in named if not math.isnan(plain_number(table.first(i)))]
-        ranked = sorted(
-            dates or self.parts or counts,
-            key=lambda i: (i in ends, i not in named, "utc" not in slug(table.header[i])),
+    times.ending |= columns.only_ends or columns.said_ends or (metered and _ends_days(times.wall))
+    if np.isnan(times.offset).any() and stated is None:
+        check_zone_column(table, job)
+        job.defaults.append(f"took its times to be in {zone}; --file-timezone gives another")
+    open_ended = not np.isfinite(times.end_wall).any() and not times.ending
+    if open_ended and not job.options.stamp and not columns.on_change:
+        hint = ", though they run from one step after midnight to midnight"
+        job.defaults.append(
+            f"took each time as the start of its interval{hint * _ends_days(times.wall)}; "
+            "--stamp end takes it as the end"
         )
-        if not ranked and "time" not in asked:
-            raise InputError(f"has no column of dates among {table.listed()}; add --column time=…")
-        self.time = asked["time"] if "time" in asked else ranked[0]
-        hours = [*sorted(clocks, key=lambda i: i in ends), part["hour"]]
-        hours += [i for i in counts if words[i] in (["time"], ["zeit"], ["uhrzeit"])]
-        others = (i for i in hours if i not in (self.time, None))
-        self.hour = asked.get("hour", next(others, None))
-        self.minute = part["minute"]
-        self.end = next((i for i in ends if i not in (self.time, self.hour)), None)
-        self.only_ends = self.end is None and (self.time in ends or self.hour in ends)
-        self.used = {*named, *dates, *clocks, *asked.values()}
+    return RowIntervals(*_intervals(times, zone, job))
 
 
-def _zone(table: DataTable, index: int, job: Job, stated: tzinfo | None) -> tzinfo:
-    """A zone that the format or the header fixes, the option's, one hinted at, or the site's."""
-    header = table.header[index]
-    stated = stated or _header_zone(header)
-    if stated is None and job.options.timezone is None:
-        lines = (" ".join(row.cells) for row in table.preamble)
-        said = [found[1] for line in lines if (found := _SAID_ZONE.search(line[:300]))]
-        if said and (stated := _header_zone(said[0])):
-            job.notes.append(f"took its times to be in {said[0]}, as its title says")
-        elif {"cet", "mez"} & set(slug(header).split("_")):
-            stated = ZoneInfo(_HEADER_ZONES["cet_cest"])
-    return job.zone(stated)
-
-
-def _check_zone_column(table: DataTable, zone: tzinfo, job: Job) -> None:
-    """A column that names another zone may be about the times, or only about the place."""
-    own = {str(zone), "", *(datetime(2024, month, 1, tzinfo=zone).tzname() for month in (1, 7))}
-    for index, header in enumerate(table.header):
-        if slug(header) in _ZONE_HEADERS and job.options.timezone is None:
-            for other in sorted(name for name in set(table.column(index)) if name not in own):
-                raise InputError(
-                    f"has {shown(other)} under {shown(header)}, and the site is in {zone}; say "
-                    "which zone its times are in, with --file-timezone ZONE"
-                )
-
-
-def _header_zone(header: str) -> tzinfo | None:
-    name = slug(header)
-    if fixed := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?)(?::00)?(?![\d:])", header):
-        return ZoneInfo(f"Etc/GMT{-int(fixed[1]):+d}") if abs(int(fixed[1])) <= 12 else None
-    if {"utc", "gmt"} & set(name.split("_")) and not re.search(r"[-+]\d", header):
-        return UTC
-    return next((ZoneInfo(zone) for key, zone in _HEADER_ZONES.items() if key in name), None)
+def _ends_days(wall_s: Array) -> bool:
+    """Whether the times run from one step after a midnight to a midnight, as ends of days do."""
+    times = np.unique(wall_s)
+    step_s = np.median(np.diff(times)) if len(times) > 2 else DAY_S
+    return bool(step_s <= HOUR_S and times[0] % DAY_S == step_s and times[-1] % DAY_S == 0)
 
 
 def _unknown(rows: int, columns: int) -> Array:
@@ -202,6 +137,7 @@ def _read_dates(
     table: DataTable, cells: list[str], job: Job, carry: bool = False, lenient: bool = False
 ) -> _Times:
     """With ``carry``, a blank repeats the date above. With ``lenient``, a bad one is NaN."""
+    cells = settle_abbreviations(cells, job)
     month_first = months_come_first(cells, job.options.date_order)
     if len({cell[-6:] for cell in cells if re.search(r":\d\d-\d\d:\d\d$", cell)}) > 2:
         cells = [f"{cell[:-6]} - {cell[-5:]}" for cell in cells]  # Ranges, and not offsets.
@@ -265,10 +201,10 @@ def _read_counts(counts: Array) -> _Times:
 
 
 def _add_time_of_day(
-    times: _Times, table: DataTable, columns: _Columns, zone: tzinfo, job: Job
+    times: _Times, table: DataTable, columns: TimeColumns, zone: tzinfo, job: Job
 ) -> None:
     index = columns.hour or 0
-    cells = table.column(index)
+    cells = settle_abbreviations(table.column(index), job)
     four_digits = all(re.fullmatch(r"\d{4}", cell) for cell in cells)
     dotted = any(re.fullmatch(r"\d\d?\.(15|30|45)", cell) for cell in cells)
     if not (four_digits or dotted or any(map(is_clock, cells))):
@@ -277,6 +213,8 @@ def _add_time_of_day(
             hours = np.array([float(span[1]) for span in spans if span])
         else:
             hours = _numbers(table, index)
+            if (columns.only_ends or columns.said_ends) and hours.min() >= 1:
+                job = job.with_options(stamp=job.options.stamp or "end")
             hours = hours - _first_hour(hours, columns.minute is not None, job)
         minutes = 0 if columns.minute is None else _numbers(table, columns.minute)
         _add_hours(times, hours, zone)
@@ -285,7 +223,7 @@ def _add_time_of_day(
     ends = table.column(columns.end) if columns.end is not None else [""] * len(cells)
     found = _unknown(len(cells), 4)
     for row, (cell, end) in enumerate(zip(cells, ends, strict=True)):
-        first, *rest = re.split(" ?[-–] ?", cell)
+        first, *rest = re.split(r" ?[-–] ?(?!\d{4}$)|(?<=^\d{4})-", cell)
         start = read_clock(first)
         if start is None:
             raise _refuse(table, row, cell, "time of day; write it like 13:00")
@@ -322,7 +260,7 @@ def _add_hours(times: _Times, hours: Array, zone: tzinfo) -> None:
     times.end_wall = times.wall  # Known to be starts, whatever --stamp says.
 
 
-def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array]:
+def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array, bool]:
     given = np.isfinite(times.end_wall)
     ending = not given.any() and (job.options.stamp == "end" if job.options.stamp else times.ending)
     instants = timestamps.localise(times.wall, times.offset, zone)
@@ -337,8 +275,10 @@ def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array]:
     if np.abs(other - instants)[real].max(initial=0) > _LONGEST_ROW_S and not given.all():
         raise InputError("its rows are over a year apart; check their dates, or add an end column")
     if ending:
-        job.notes.append("took each time as the end of its interval")
-        return other, instants
+        job.notes.append(
+            "took each time as the end of its interval; --stamp start takes it as the start"
+        )
+        return other, instants, True
     wall, offset = times.end_wall[given], times.end_offset[given]
     offset = np.where(np.isnan(offset), times.offset[given], offset)
     ends = wall - np.where(np.isnan(offset), timestamps.offsets_s(wall, zone, 1), offset)
@@ -346,7 +286,7 @@ def _intervals(times: _Times, zone: tzinfo, job: Job) -> tuple[Array, Array]:
     starts = np.append(np.unique(instants[real]), np.inf)
     following = starts[starts[:-1].searchsorted(instants[given], "right")]
     other[given] = np.where((instants[given] < ends) & (ends <= following), ends, other[given])
-    return instants, other
+    return instants, other, False
 
 
 def _note_order(times: _Times, instants: Array, job: Job) -> None:

@@ -1,8 +1,9 @@
-"""The files of weather services: EPW, PVGIS and Open-Meteo, and laying a typical year."""
+"""The files of weather services: EPW, PVGIS and Open-Meteo, and checks of any weather."""
 
 import math
 import re
-from datetime import UTC, datetime, timedelta, timezone
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from enrima_ctl.files.typical import lay_year, leap_hours
 _EPW_FIELDS = {"month": 1, "day": 2, "hour": 3, "temperature": 6, "radiation": 13}
 _FAR_KM = 300.0
 _LATE_SUN_H = 1.5
+_WRONG_ZONE_H = 3.5
 
 
 def is_epw(rows: list[Row]) -> bool:
@@ -54,12 +56,14 @@ def read_epw(rows: list[Row], job: Job) -> Loaded:
     values = {"outdoor_temp_c": temp_c, "ghi_w_m2": ghi_w_m2}
     for key, column in values.items():  # A missing value is written 99.9 or 9999.
         column[(column < WEATHER[key].low) | (column > WEATHER[key].high)] = np.nan
+    local = True
     if any("irradiance time offset" in " ".join(row.cells).lower() for row in rows[:12]):
         # PVGIS states the local zone in files whose hours may be UTC, so ask the sun.
         noon_h = _noon_h(hour - 0.5, ghi_w_m2) - 12 + longitude / 15
         offset_h = min(offset_h, 0.0, key=lambda zone_h: abs((noon_h - zone_h + 12) % 24 - 12))
+        local = offset_h != 0
     series = lay_year(hours, values, offset_h, job, instant_at_end="outdoor_temp_c")
-    return Loaded(series, place=Place(latitude, longitude, offset_h), typical_year=True)
+    return Loaded(series, place=Place(latitude, longitude, offset_h, local), typical_year=True)
 
 
 def pvgis_rows(document: Any) -> list[Row] | None:
@@ -123,11 +127,9 @@ def read_pvgis(table: DataTable, job: Job) -> Loaded:
             for r, s in zip(table.rows, sums, strict=True)
         ]
         table = DataTable([table.header[0], "G(h)", *table.header[1:]], rows, [])
-    kept = len(job.notes)
-    loaded = read_table(table, job.with_options(stamp="start"), UTC)
-    job.notes[kept:] = [n for n in job.notes[kept:] if not n.startswith(("did not use", "took"))]
+    loaded = read_quietly(table, job, UTC)
     if latitude is not None and longitude is not None:
-        loaded.place = Place(latitude, longitude, 0.0)
+        loaded.place = Place(latitude, longitude, 0.0, local=False)
     loaded.typical_year = "g_h" in names
     for key, series in loaded.series.items():
         start_s = series.start // HOUR_S * HOUR_S
@@ -137,6 +139,14 @@ def read_pvgis(table: DataTable, job: Job) -> Loaded:
             hours = leap_hours(*np.array([(d.month, d.day, d.hour) for d in dates], float).T)
             series = lay_year(hours, {key: series.value}, 0.0, job)[key]
         loaded.series[key] = between_instants(series) if key == "outdoor_temp_c" else series
+    return loaded
+
+
+def read_quietly(table: DataTable, job: Job, zone: tzinfo) -> Loaded:
+    """A service's table, whose units and other columns need no mention. Its times are starts."""
+    kept = len(job.notes)
+    loaded = read_table(table, replace(job.with_options(stamp="start"), unused=[]), zone)
+    job.notes[kept:] = [note for note in job.notes[kept:] if not note.startswith("took")]
     return loaded
 
 
@@ -184,7 +194,7 @@ def open_meteo_place(about: dict[str, Any]) -> Place | None:
     keys = ("latitude", "longitude", "utc_offset_seconds")
     latitude, longitude, offset_s = (number(about.get(key)) for key in keys)
     valid = abs(latitude) <= 90 and abs(longitude) <= 180 and abs(offset_s) < DAY_S
-    return Place(latitude, longitude, offset_s / HOUR_S) if valid else None
+    return Place(latitude, longitude, offset_s / HOUR_S, offset_s != 0) if valid else None
 
 
 def _noon_h(hour_of_day: Array, sun_w_m2: Array) -> float:
@@ -204,10 +214,16 @@ def check_weather(loaded: Loaded, job: Job) -> None:
         if far_km > _FAR_KM:
             job.notes.append(f"is from a place about {round(far_km, -2):.0f} km from the site")
     sun = loaded.series.get("ghi_w_m2")
-    if sun is not None and len(sun) >= 24 * 14 and sun.value.any():
+    if sun is not None and len(sun) >= 48 and sun.value.any():
         hour_utc = (sun.start + sun.end) / 2 % DAY_S / HOUR_S
         late_h = (_noon_h(hour_utc, sun.value) + longitude / 15) % 24 - 12
-        if abs(late_h) > _LATE_SUN_H:
+        assumed = any(note.startswith("took its times") for note in job.defaults)
+        if assumed and abs(late_h) > _WRONG_ZONE_H and np.mean(sun.value < 5) > 0.25:
+            raise InputError(
+                f"its sunshine centres {abs(late_h):.0f} hours from solar noon, if its times are "
+                f"in {site.timezone}; say which zone they are in, such as --file-timezone UTC"
+            )
+        if abs(late_h) > _LATE_SUN_H and len(sun) >= 24 * 14:
             job.notes.append(
                 f"its sunshine centres {counted(round(abs(late_h)), 'hour')} from solar noon; "
                 "check its time zone, and --file-timezone"

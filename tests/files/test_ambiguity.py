@@ -181,7 +181,7 @@ def zipped():
         (hourly("comfort_min_c,comfort_max_c", "22,19"), "comfort_min_c is above"),
         (hourly("price_oil_eur_kwh", 0.1), "no carrier of the site"),
         (hourly("price_electricity (USD cents/kWh)", 9), "not in euros"),
-        (hourly("entity_id,outdoor_temp_c", "in,21", "out,3"), "rows of both 'in' and 'out'"),
+        (hourly("entity_id,outdoor_temp_c", "in,21", "out,3"), "did not use 'in', 'out'"),
         ("<html></html>", "XML or a web page"),
         (b"\xd0\xcf\x11\xe0", "old or a locked Excel file"),
         (zipped(), "zip archive"),

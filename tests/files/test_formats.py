@@ -109,8 +109,10 @@ def test_open_meteo_sun_is_that_of_the_hour_before(load, top, offset):
 
 def test_sun_at_the_wrong_hours_is_pointed_out(load):
     lines = [f"{t},0,{300 if 15 <= t.hour <= 19 else 0}" for t in YEAR[: 15 * 24]]
-    loaded = load("\n".join(["time,outdoor_temp_c,ghi_w_m2", *lines]), read_weather)
-    assert "from solar noon" in loaded.notes[0]
+    text = "\n".join(["time,outdoor_temp_c,ghi_w_m2", *lines])
+    with pytest.raises(InputError, match=r"6 hours from solar noon.* --file-timezone"):
+        load(text, read_weather)
+    assert "from solar noon" in load(text, read_weather, timezone="UTC").notes[0]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +167,7 @@ def test_entsoe_for_another_area_or_currency_is_not_taken_quietly(load):
     assert "has the prices of 'DE-LU'" in load(text, read_prices).notes[0]
     with pytest.raises(InputError, match="prices only for DE-LU"):
         load(text, read_prices, area="AT")
-    with pytest.raises(InputError, match="in 'PLN'"):
+    with pytest.raises(InputError, match="in PLN, and not in euros"):
         load(text.replace(",EUR", ",PLN"), read_prices)
 
 

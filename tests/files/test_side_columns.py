@@ -1,4 +1,4 @@
-"""Columns that describe the others, and layouts that are not read."""
+"""Columns that describe the others, and unusual layouts."""
 
 import json
 
@@ -14,19 +14,19 @@ TEMP = "outdoor_temp_c"
 def beside(header, first, second, offset=""):
     return (
         f"time,outdoor_temp,{header}\n"
-        f"2024-01-31 13:00{offset},32,{first}\n2024-01-31 14:00{offset},50,{second}\n"
+        f"2024-01-31 13:00{offset},5,{first}\n2024-01-31 14:00{offset},14,{second}\n"
     )
 
 
 def test_a_column_of_units_gives_the_unit(load):
     loaded = load(beside("Unit", "°F", "degF"))
-    assert loaded.series[TEMP].value == pytest.approx([0, 10])
+    assert loaded.series[TEMP].value == pytest.approx([-15, -10])
     assert not any("did not use" in note for note in loaded.notes)
 
 
 def test_a_column_of_units_of_another_kind_is_left_alone(load):
     loaded = load(beside("unit", "kWh", "kWh"))
-    assert loaded.series[TEMP].value == pytest.approx([32, 50])
+    assert loaded.series[TEMP].value == pytest.approx([5, 14])
     assert "data.csv: did not use 'unit'." in loaded.notes
 
 
@@ -50,18 +50,21 @@ def test_a_column_of_zones_that_leaves_no_doubt_needs_none(load, zone, offset):
 
 def test_a_column_with_no_header_goes_by_its_number(load):
     loaded = load(",time,outdoor_temp_c\n0,2024-01-31 13:00,1\n1,2024-01-31 14:00,2\n")
-    assert loaded.notes == ["data.csv: did not use column 1."]
+    assert loaded.notes[0] == "data.csv: did not use column 1."
 
 
-def test_a_column_for_each_hour_is_not_offered_as_a_choice_of_prices(load):
+def test_a_column_for_each_hour_is_turned_upright(load):
     text = "date," + ",".join(f"H{hour}" for hour in range(1, 25)) + "\n2024-01-31" + ",50" * 24
-    with pytest.raises(InputError, match="has a column for each hour"):
-        load(text, read_prices)
+    (series,) = load(text, read_prices, units={"price": "EUR/MWh"}).series.values()
+    assert series.start[0] == at("2024-01-31T00:00+01:00")
+    assert series.value.tolist() == [0.05] * 24
 
 
-def test_columns_between_spaces_are_told_the_separators(load):
-    with pytest.raises(InputError, match="separate its columns by commas"):
-        load("time outdoor_temp_c\n2024-01-31T13:00 1.5\n2024-01-31T14:00 2\n")
+@pytest.mark.parametrize("mark", ["T", " "])
+def test_columns_between_spaces_are_read(load, mark):
+    text = f"time  outdoor_temp_c\n2024-01-31{mark}13:00   1.5\n2024-01-31{mark}14:00 2\n"
+    series = load(text).series[TEMP]
+    assert (series.start[0], series.value.tolist()) == (at("2024-01-31T13:00+01:00"), [1.5, 2])
 
 
 @pytest.mark.parametrize(

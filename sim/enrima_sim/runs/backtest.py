@@ -23,6 +23,8 @@ from enrima_sim.scenario import EnergyPlusFiles, Scenario, build_scenario, look_
 ENERGYPLUS_SETTLE_DAYS = 7
 # Past this many degrees of latitude or longitude, a weather file is of another place.
 _NEARBY_DEG = 7.0
+# Within this many degrees of longitude, the site keeps its time zone.
+_SAME_CLOCKS_DEG = 25.0
 
 
 @dataclass(frozen=True)
@@ -122,8 +124,13 @@ def _moved(site: Site, place: Place) -> Site:
         "longitude_deg": place.longitude_deg,
     }
     offsets = (datetime(2024, month, 1, tzinfo=site.location.zone).utcoffset() for month in (1, 7))
-    if timedelta(hours=place.utc_offset_h) not in offsets:
-        location["timezone"] = f"Etc/GMT{-round(place.utc_offset_h):+d}"
+    if place.local:
+        offset_h, same_clocks = place.utc_offset_h, timedelta(hours=place.utc_offset_h) in offsets
+    else:  # The file's offset says nothing of the clocks there, so go by the sun.
+        offset_h = place.longitude_deg / 15
+        same_clocks = abs(place.longitude_deg - site.location.longitude_deg) < _SAME_CLOCKS_DEG
+    if not same_clocks:
+        location["timezone"] = f"Etc/GMT{-round(offset_h):+d}"
     return change_site(site, {"location": location})
 
 
