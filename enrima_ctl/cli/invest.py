@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="apply [invest.settings.NAME]; may be repeated (fasad, pinkafeld: 1 to 4, storage)",
     )
     add("--weather", type=Path, metavar="FILE", help="a year of weather")
+    add("--prices", type=Path, metavar="FILE", help="a year of prices, as simulate takes them")
     add("--metered", type=Path, metavar="FILE", help="a year of load_<carrier>_kw columns")
     add("--objective", choices=("cost", "co2", "primary_energy"), help="what to minimise")
     add("--risk-weight", type=number_in(0, 1), metavar="W", help="0 for the mean, 1 for CVaR")
@@ -69,9 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Solve the site's study and give the advice."""
-    if not all(importlib.util.find_spec(name) for name in ("highspy", "scipy")):
+    if not all(importlib.util.find_spec(name) for name in ("highspy", "scipy", "demandlib")):
         raise InputError(
-            "invest needs HiGHS and SciPy; in the project's folder, run: pip install '.[invest]'"
+            "invest needs HiGHS, SciPy and demandlib; in the project's folder, run: "
+            "pip install '.[invest]'"
         )
     if args.front == 1:
         raise InputError("--front: a front has two ends; give 2 or more, or 0 for none")
@@ -85,13 +87,14 @@ def run(args: argparse.Namespace) -> int:
     site = study_site(load_site(args.site), args.setting)
     given = {key: getattr(args, key) for key in ("objective", "risk_weight", "seed")}
     site = change_site(site, {"invest": {k: v for k, v in given.items() if v is not None}})
-    weather, metered, notes = _read_files(site, args)
+    series, notes = _read_files(site, args)
     progress = _Progress()
     try:
         advice = advise(
             site,
-            weather,
-            metered,
+            series.get("weather"),
+            series.get("metered"),
+            prices=series.get("prices"),
             gap=args.gap,
             time_limit_s=args.time_limit,
             front_points=args.front,
@@ -119,21 +122,28 @@ def run(args: argparse.Namespace) -> int:
 
 def _read_files(
     site: "Site", args: argparse.Namespace
-) -> tuple["dict[str, Series] | None", "dict[str, Series] | None", list[str]]:
-    from enrima_ctl.files import read_inputs, read_weather
-    from enrima_ctl.invest.demand import metered_year
+) -> tuple["dict[str, dict[str, Series]]", list[str]]:
+    """The series of each file, by its option, and notes on them."""
+    from enrima_ctl.files import read_inputs, read_prices, read_weather
+    from enrima_ctl.invest.demand import dated_year
+    from enrima_sim.runs.backtest import bare_spot_notes, priced_carrier
 
-    weather, metered, span, notes = None, None, None, []
+    options, loaded = file_options(args), {}
     if args.metered:
-        loaded = read_inputs(args.metered, site, file_options(args))
-        metered, notes = loaded.series, list(loaded.notes)
-        edges = metered_year(site, metered).edges
-        span = float(edges[0]), float(edges[-1])
+        loaded["metered"] = read_inputs(args.metered, site, options)
+    if args.prices:
+        loaded["prices"] = read_prices(args.prices, site, options, priced_carrier(site))
+    series = {key: each.series for key, each in loaded.items()}
+    notes = [note for each in series.values() for note in bare_spot_notes(site, each)]
+    if args.prices:
+        notes.append(f"The prices of {priced_carrier(site)} are those of {args.prices.name}.")
     if args.weather:
-        loaded = read_weather(args.weather, site, file_options(args), span)
-        weather = loaded.series
-        notes += [f"The weather is that of {args.weather.name}.", *loaded.notes]
-    return weather, metered, notes
+        year = dated_year(site, series.get("metered"), series.get("prices"))
+        span = year and (float(year.edges[0]), float(year.edges[-1]))
+        loaded["weather"] = read_weather(args.weather, site, options, span)
+        series["weather"] = loaded["weather"].series
+        notes.append(f"The weather is that of {args.weather.name}.")
+    return series, [*notes, *(note for each in loaded.values() for note in each.notes)]
 
 
 class _Progress:
@@ -167,19 +177,21 @@ def _print_advice(result: dict[str, Any]) -> None:
     def show(rows: list[list[str]], if_empty: str = "", text_columns: int = 1) -> None:
         if rows[1:]:
             print()
-            print_table(rows, text_columns)
+            print_table([[wording.in_currency(result, c) for c in r] for r in rows], text_columns)
         elif if_empty:
             print(f"\n{if_empty}")
 
-    print(f"{result['title']}\n{wording.scope(result)}\n{wording.proof(result)}")
+    print(result["title"], *wording.answer(result), sep="\n")
+    show(wording.now_rows(result))
+    print(f"\n{wording.scope(result)}\n{wording.proof(result)}")
     totals = [
         [f"{label}, {unit}", wording.figure(old), wording.figure(new), wording.change(old, new)]
         for label, unit, old, new in wording.headlines(result)
     ]
     show([["Over the years", "Do nothing", "Invest", "Change"], *totals])
-    show(wording.now_rows(result), "Now: buy nothing.")
-    show(wording.later_rows(result), "Later: buy nothing, in any scenario.", 4)
-    show(wording.spread_rows(result))
+    show(wording.later_rows(result), "Later: buy nothing.", 4)
+    if wording.has_risk(result):
+        show(wording.spread_rows(result))
     show(wording.front_rows(result))
     show(wording.indicator_rows(result))
     print()

@@ -38,6 +38,7 @@ def advise(
     weather: Mapping[str, Series] | None = None,
     metered: Mapping[str, Series] | None = None,
     *,
+    prices: Mapping[str, Series] | None = None,
     gap: float = 0.01,
     time_limit_s: float = INF,
     front_points: int = 0,
@@ -46,7 +47,8 @@ def advise(
     """Solve the study of a site that has been through ``study_site``."""
     started = time.monotonic()
     deadline = started + time_limit_s
-    study = build_study(site, site_years(site, weather, metered, lambda work: progress(work, INF)))
+    years = site_years(site, weather, metered, lambda work: progress(work, INF), prices)
+    study = build_study(site, years)
     progress(f"running {len(study.nodes)} nodes as the site is", INF)
     model, table = StudyModel(study), study.table
     goal = Goal(

@@ -10,6 +10,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.schedule import Timetable
 from enrima_ctl.core.series import Array, Series
 from enrima_ctl.equipment import Vehicle
+from enrima_ctl.invest import uses
 from enrima_ctl.invest.climate import made_up_weather
 from enrima_ctl.invest.year import SiteYear
 from enrima_ctl.site.invest import Demand
@@ -25,20 +26,26 @@ def site_years(
     weather: Mapping[str, Series] | None = None,
     metered: Mapping[str, Series] | None = None,
     progress: Callable[[str], None] = lambda text: None,
+    prices: Mapping[str, Series] | None = None,
 ) -> dict[str | None, SiteYear]:
     """The site's year as it is (key None), and after each renovation package."""
-    year = _with_weather(site, metered_year(site, metered) if metered else None, weather)
+    year = dated_year(site, metered, prices)
+    year = _with_weather(site, year, weather)
 
     @cache
     def simulated(package: str | None) -> dict[str, Array]:
         progress(
             f"simulating a year of the building {f'with {package}' if package else 'as it is'}"
         )
-        return _simulate(renovated[package] if package else site, year)
+        return _simulate(uses.with_occupancy(renovated[package] if package else site)[0], year)
 
     renovated = renovated_sites(site)
     parts = {name: _demand(name, year, lambda: simulated(None)) for name in site.carriers}
     notes = [*year.notes, *(note for _, _, note in parts.values() if note)]
+    assert site.invest is not None
+    if (zones := uses.with_occupancy(site)[1]) and (renovated or simulated.cache_info().misses):
+        occupancy = uses.source(site.invest.use, "occupancy")
+        notes.append(f"The constant gains of {', '.join(zones)} are spread by {occupancy}.")
     years = {}
     for package in (None, *renovated):
         demand_kw = {}
@@ -56,13 +63,22 @@ def site_years(
     return years
 
 
-def metered_year(site: Site, metered: Mapping[str, Series]) -> SiteYear:
-    """The year that the meters cover."""
+def dated_year(
+    site: Site, metered: Mapping[str, Series] | None, prices: Mapping[str, Series] | None
+) -> SiteYear | None:
+    """The year that the meters cover, or else the prices. None if there is neither."""
+    if not metered:
+        if not prices:
+            return None
+        year = SiteYear.over(site, next(iter(prices.values())), "the file of prices")
+        return year.with_series(prices)
     keys = [f"load_{name}_kw" for name in site.carriers]
     found = [key for key in keys if key in metered]
     if not found:
         raise InputError(f"the metered year has no demand; name a column one of {', '.join(keys)}")
-    return SiteYear.over(site, metered[found[0]], f"the metered {found[0]}").with_series(metered)
+    return SiteYear.over(site, metered[found[0]], f"the metered {found[0]}").with_series(
+        {**metered, **(prices or {})}
+    )
 
 
 def _with_weather(
@@ -129,12 +145,8 @@ def _demand(
             )
         return nothing, metered_kw, f"Demand for {name} is as metered."
     given = site.invest.demand.get(name, Demand())
-    load_kw = year.profile(given.load_shape or site.carriers[name].load_kw)
-    sources = []
-    if given.load_kwh is not None:
-        load_kw = _scale(load_kw if load_kw.any() else nothing + 1, given.load_kwh, name)
-    if load_kw.any():
-        sources.append(f"{_mwh(load_kw)} of scheduled load")
+    load_kw, how = _load(name, given, year)
+    sources = [f"{_mwh(load_kw)} of {how}"] if load_kw.any() else []
     zones_kw = nothing
     if given.heating_base_c is not None:
         zones_kw = zones_kw + np.maximum(
@@ -160,6 +172,41 @@ def _demand(
             sources.append(f"{_mwh(charging_kw)} for a vehicle, spread over its plugged-in hours")
     note = f"Yearly demand for {name}: {'; '.join(sources)}." if sources else ""
     return load_kw, zones_kw, note
+
+
+def _load(name: str, given: Demand, year: SiteYear) -> tuple[Array, str]:
+    """A carrier's load apart from the zones, and how it is spread over the year."""
+    site = year.site
+    assert site.invest is not None
+    shape = year.profile(given.load_shape or site.carriers[name].load_kw)
+    flat = "load, the same by day and by night"
+    if not given.load_kwh:
+        steady = shape if given.load_kwh is None else 0 * shape
+        return steady, "scheduled load" if np.ptp(shape) else flat
+    profile, use = given.profile, site.invest.use
+    # A standard profile stands in for no load_kw, and for a constant one if the use is known.
+    if not profile and not np.ptp(shape) and not given.load_shape and (use or not shape.any()):
+        water = {"hot_water", *(circuit.carrier for circuit in site.all_circuits.values())}
+        profile = "electricity" if name == "electricity" else "hot_water" if name in water else None
+    if profile is None and np.ptp(shape):
+        return _scale(shape, given.load_kwh, name), "scheduled load"
+    if profile not in (None, "flat"):
+        guess = None if use else uses.likely_use(site)
+        if use := {guess: 1.0} if guess else use:
+            assert profile is not None
+            how = f"load, spread by {uses.source(use, profile)}"
+            how += ", as the zones' occupied hours suggest; set invest.use if not" * bool(guess)
+            return _scale(year.scheduled(uses.timetable(use, profile)), given.load_kwh, name), how
+        if given.profile:
+            raise InputError(
+                f'invest.demand.{name}.profile: needs a use; add invest.use = "office"'
+            )
+    if profile != "flat" and not given.load_shape:
+        flat = (
+            "load, ASSUMED the same by day and by night, which misleads on PV and stores; set "
+            f"invest.use, or invest.demand.{name}.profile"
+        )
+    return _scale(np.ones(shape.shape), given.load_kwh, name), flat
 
 
 def _mwh(profile_kw: Array) -> str:

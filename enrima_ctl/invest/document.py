@@ -11,7 +11,7 @@ from enrima_ctl.invest.goal import cvar, expected, scenario_totals
 from enrima_ctl.invest.indicators import StudyLedger, indicators
 from enrima_ctl.invest.search import SearchResult, StudyModel
 from enrima_ctl.invest.stock import amount
-from enrima_ctl.invest.study import Study
+from enrima_ctl.invest.study import COST, Study
 from enrima_ctl.invest.tree import TreeNode
 
 Document = dict[str, Any]
@@ -30,6 +30,7 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
         "version": VERSION,
         "site": study.site.name,
         "title": study.site.title or study.site.name,
+        "currency": study.site.currency,
         "settings": {name: table.settings[name].title for name in settings},
         "objective": table.objective,
         "risk_weight": table.risk_weight,
@@ -42,6 +43,7 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
         "status": "time_limit" if best.timed_out else "solved",
         "gap": best.gap,
         "seconds": advice.seconds,
+        "answer": _answer(before, after),
         "do_nothing": do_nothing,
         "invest": _figures(after, before)
         | {
@@ -53,6 +55,20 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
         "futures": _scenarios(study),
         "front": [_point(model, found) for found in advice.front],
         "notes": _notes(advice, do_nothing),
+    }
+
+
+def _answer(before: StudyLedger, after: StudyLedger) -> Document:
+    """Year 1 against doing nothing: what is spent, what is saved, and the one over the other."""
+    (spent_before, bill_before), (spent, bill) = (books.first_year_eur for books in (before, after))
+    extra_eur, saving_eur = spent - spent_before, bill_before - bill
+    gain = expected(after.study, before.outcome.metrics - after.outcome.metrics)
+    return {
+        "cost_eur": spent,
+        "avoided_cost_eur": spent_before,
+        "saving_eur_year": saving_eur,
+        "payback_years": max(extra_eur, 0.0) / saving_eur if saving_eur > 0.005 else None,
+        "net_present_value_eur": float(gain[COST]),
     }
 
 

@@ -77,6 +77,12 @@ class StudyLedger:
         return float(weights @ self.by_node(kind, name))
 
     @property
+    def first_year_eur(self) -> tuple[float, float]:
+        """What year 1 spends to install, renew and remove, and what it costs to run."""
+        spent_eur, residual_eur = (float(self.by_node(k)[0]) for k in ("investment", "residual"))
+        return spent_eur, float(self.outcome.metrics[0, COST]) - spent_eur - residual_eur
+
+    @property
     def operating_co2_kg(self) -> float:
         """Expected CO₂ over the years, without what is embodied."""
         return float(expected(self.study, self.outcome.metrics)[CO2]) - self.total("embodied")

@@ -14,31 +14,57 @@ _SIDES = (("do_nothing", "Do nothing", COLOURS[1]), ("invest", "Invest", COLOURS
 
 def render(result: Document) -> str:
     """The page for a study's document."""
-    late = result["status"] == "time_limit"
+
+    def table(rows: Rows, if_empty: str = "", text_columns: int = 1) -> Markup:
+        head, *body = ([_spaced(wording.in_currency(result, c)) for c in row] for row in rows)
+        return html.table(head, body, text_columns) if body else html.paragraph(if_empty)
+
+    late, risky = result["status"] == "time_limit", wording.has_risk(result)
+    first, *rest = map(_spaced, wording.answer(result))
+    totals = (
+        f"Totals over {result['years']} years, with costs discounted at "
+        f"{result['discount_rate'] * 100:g}%."
+    )
+    if risky:
+        worst = (1 - result["confidence"]) * 100
+        totals += f" CVaR is the mean of the worst {worst:.3g}% of scenarios."
     sections = [
         html.section(
-            "Against doing nothing",
-            html.tiles(_tile(*line) for line in wording.headlines(result)),
-            html.callout(wording.proof(result), "bad" if late else "plain"),
-            html.small_print(
-                f"Totals over {result['years']} years, with costs discounted at "
-                f"{result['discount_rate'] * 100:g}%. CVaR is the mean of the worst "
-                f"{(1 - result['confidence']) * 100:.3g}% of scenarios."
-            ),
+            "What to do now",
+            html.callout(first, "good"),
+            *_answer_tiles(result),
+            html.paragraph(" ".join(rest)),
+            table(wording.now_rows(result)),
         ),
-        html.section("What to do now", _table(wording.now_rows(result), "Nothing.")),
-        html.section("What to do later", *_later(result)),
         html.section(
-            "The distribution of costs", _spread(result), _table(wording.spread_rows(result))
+            "Against doing nothing",
+            html.tiles(
+                _tile(label, wording.in_currency(result, unit), before, after)
+                for label, unit, before, after in wording.headlines(result)
+            ),
+            html.callout(wording.proof(result), "bad" if late else "plain"),
+            html.small_print(totals),
         ),
     ]
+    if result["invest"]["later"]:
+        later = [*_spending(result), table(wording.later_rows(result), "", 4)]
+        names = (
+            "Scenario 3.1 is the first branch of scenario 3. Each is known by how far its trends "
+            "stand from their means when it begins."
+        )
+        sections.append(
+            html.section("What to do later", *later, *[html.small_print(names)] * risky)
+        )
+    if risky:
+        spread = table(wording.spread_rows(result))
+        sections.append(html.section("The distribution of costs", _spread(result), spread))
     if result["front"]:
-        front = _table(wording.front_rows(result))
+        front = table(wording.front_rows(result))
         sections.append(html.section("Cost against CO₂", _front(result), front))
     sections += [
         html.section(
             "Indicators",
-            _table(wording.indicator_rows(result)),
+            table(wording.indicator_rows(result)),
             html.small_print(
                 "Self-consumption and self-sufficiency are those of electricity. Grid usage is "
                 "the highest exchange of electricity over the highest demand for it."
@@ -47,6 +73,28 @@ def render(result: Document) -> str:
         html.section("Assumptions", html.bullets(result["notes"])),
     ]
     return html.page(f"Investment advice: {result['title']}", wording.scope(result), sections)
+
+
+def _spaced(text: str) -> str:
+    return _THOUSANDS.sub("\u202f", text)
+
+
+def _answer_tiles(result: Document) -> list[Markup]:
+    found, money = result["answer"], wording.in_currency(result, "€")
+    tiles = [
+        Tile("Cost now", html.number(found["cost_eur"], 0), money, ["after subsidies"]),
+        Tile("Saving", html.number(found["saving_eur_year"], 0), f"{money} a year", ["in year 1"]),
+    ]
+    if found["payback_years"] is not None:
+        years = html.number(found["payback_years"], 1)
+        tiles.append(Tile("Payback", years, "years", ["the extra cost over that saving"]))
+    return [html.tiles(tiles)] if result["invest"]["now"] else []
+
+
+def _axis(result: Document, label: str) -> Document:
+    """An axis title. Where there are several scenarios, it is that of their mean."""
+    label = f"expected {label}" if wording.has_risk(result) else label
+    return {"title": {"text": wording.in_currency(result, label[0].upper() + label[1:])}}
 
 
 def _tile(label: str, unit: str, before: float, after: float) -> Tile:
@@ -59,12 +107,7 @@ def _tile(label: str, unit: str, before: float, after: float) -> Tile:
     return Tile(label, html.number(after), unit, [remark])
 
 
-def _table(rows: Rows, if_empty: str = "", text_columns: int = 1) -> Markup:
-    body = [[_THOUSANDS.sub("\u202f", cell) for cell in row] for row in rows[1:]]
-    return html.table(rows[0], body, text_columns) if body else html.paragraph(if_empty)
-
-
-def _later(result: Document) -> list[Markup]:
+def _spending(result: Document) -> list[Markup]:
     spent: dict[str, list[float]] = defaultdict(lambda: [0.0] * result["years"])
     for action in result["invest"]["now"] + result["invest"]["later"]:
         if action.get("cost_eur"):
@@ -78,17 +121,10 @@ def _later(result: Document) -> list[Markup]:
             "barmode": "relative",
             "showlegend": True,
             "xaxis": {"title": {"text": "Year"}, "dtick": 1},
-            "yaxis": {"title": {"text": "Expected spending, €"}},
+            "yaxis": _axis(result, "spending, €"),
         },
     }
-    return [
-        *([html.figure(plot, "Expected spending by year", 300)] if spent else []),
-        _table(wording.later_rows(result), "Nothing, in any scenario.", 4),
-        html.small_print(
-            "Scenario 3.1 is the first branch of scenario 3. Each is known by how far its trends "
-            "stand from their means when it begins."
-        ),
-    ]
+    return [html.figure(plot, "Spending by year", 300)] if spent else []
 
 
 def _spread(result: Document) -> Markup:
@@ -106,12 +142,12 @@ def _spread(result: Document) -> Markup:
                 "x": [scenario["cost_eur"] / 1000 for scenario in scenarios],
                 "y": [100 * rank / (len(scenarios) - 1) for rank in range(len(scenarios))],
                 "text": [scenario["future"] for scenario in scenarios],
-                "hovertemplate": "Scenario %{text}: %{x:,.1f} k€",
+                "hovertemplate": wording.in_currency(result, "Scenario %{text}: %{x:,.1f} k€"),
             }
         )
     layout = {
         "hovermode": "closest",
-        "xaxis": {"title": {"text": "Discounted cost, k€"}},
+        "xaxis": {"title": {"text": wording.in_currency(result, "Discounted cost, k€")}},
         "yaxis": {"title": {"text": "Chance of at most this, %"}},
     }
     return html.figure({"data": lines, "layout": layout}, "The distribution of costs")
@@ -126,7 +162,7 @@ def _front(result: Document) -> Markup:
             "marker": marker,
             "x": [point["expected_co2_kg"] / 1000 for point in of],
             "y": [point["expected_cost_eur"] / 1000 for point in of],
-            "hovertemplate": "%{x:,.1f} t, %{y:,.1f} k€",
+            "hovertemplate": wording.in_currency(result, "%{x:,.1f} t, %{y:,.1f} k€"),
         }
 
     data = [points("Front", result["front"], "lines+markers", color=COLOURS[2], size=7)]
@@ -136,7 +172,7 @@ def _front(result: Document) -> Markup:
     ]
     layout = {
         "hovermode": "closest",
-        "xaxis": {"title": {"text": "Expected CO₂, t"}},
-        "yaxis": {"title": {"text": "Expected cost, k€"}},
+        "xaxis": _axis(result, "CO₂, t"),
+        "yaxis": _axis(result, "cost, k€"),
     }
     return html.figure({"data": data, "layout": layout}, "The front of cost against CO₂")

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
+from enrima_ctl.core.money import Currency
+
 Document = dict[str, Any]
 Rows = list[list[str]]
 _OBJECTIVES = {"cost": "cost", "co2": "CO₂", "primary_energy": "primary energy"}
@@ -22,16 +24,62 @@ def change(before: float, after: float) -> str:
     return f"{round((after - before) / abs(before), 3) + 0.0:+.1%}" if before else "-"
 
 
+def in_currency(result: Document, text: str) -> str:
+    """A text of ours with the site's currency for its euro signs."""
+    money = Currency(result["currency"], 1.0)
+    return money.label(text if len(money.symbol) == 1 else text.replace("k€", "1000 €"))
+
+
+def has_risk(result: Document) -> bool:
+    """Whether there is more than one scenario."""
+    return len(result["invest"]["scenarios"]) > 1
+
+
+def answer(result: Document) -> list[str]:
+    """What to buy, what that costs and saves, and when it has paid for itself."""
+    found, steps = result["answer"], []
+    for action in result["invest"]["now"]:
+        if action["action"] == "sign":
+            steps.append(_contract(action))
+        else:
+            size = _size(action["size"], action["size_unit"])
+            steps.append(f"{action['action']} {action['name']}{size}")
+    what = "; ".join(steps) or "buy nothing now"
+    lines = [f"{what[0].upper()}{what[1:]}."]
+    saving_eur, payback_years = found["saving_eur_year"], found["payback_years"]
+    if steps:
+        money = f"That costs {figure(found['cost_eur'], 0)} €"
+        if found["avoided_cost_eur"]:
+            money += f", where doing nothing costs {figure(found['avoided_cost_eur'], 0)} €"
+        if payback_years is None:
+            lines.append(f"{money}. It saves nothing in its first year: the bills rise by ")
+            lines[-1] += f"{figure(-saving_eur, 0)} €."
+        else:
+            lines.append(f"{money}. It saves {figure(saving_eur, 0)} € a year at today's prices")
+            lines[-1] += f", and pays back in {payback_years:.1f} years." if payback_years else "."
+    if steps or result["invest"]["later"]:
+        gain_eur = found["net_present_value_eur"]
+        later = ", with its later steps," if result["invest"]["later"] else ""
+        lines.append(
+            f"Over {result['years']} years the plan{later} leaves you {figure(abs(gain_eur), 0)} € "
+            f"{'better' if gain_eur >= 0 else 'worse'} off than doing nothing, in today's money."
+        )
+    if short := result["do_nothing"]["expected_unserved_kwh"]:
+        lines.append(f"Doing nothing would not meet the demand for {' and '.join(short)}.")
+    return [in_currency(result, line) for line in lines]
+
+
 def scope(result: Document) -> str:
     """What was studied."""
     aim, weight = _OBJECTIVES[result["objective"]], result["risk_weight"]
-    if weight == 0:
+    scenarios = f" Scenarios: {len(result['invest']['scenarios'])}." * has_risk(result)
+    if scenarios and weight == 0:
         aim = f"expected {aim}"
-    else:
+    elif scenarios:
         aim = f"the CVaR of {aim}" if weight == 1 else f"{aim}, with {weight:.0%} on its CVaR"
     settings = "".join(f" Setting {k}: {v or k}." for k, v in result["settings"].items())
     return (
-        f"Years: {result['years']}. Scenarios: {len(result['invest']['scenarios'])}. Days: "
+        f"Years: {result['years']}.{scenarios} Days: "
         f"{result['typical_days']} typical, {result['peak_days']} peak. Minimising {aim}.{settings}"
     )
 
@@ -61,6 +109,12 @@ def headlines(result: Document) -> list[tuple[str, str, float, float]]:
         lines.append((f"Expected {name}", "kg", kg, after["expected_pollutants_kg"][name]))
     for name, kwh in after["expected_unserved_kwh"].items():
         lines.append((f"Unserved {name}", "kWh", before["expected_unserved_kwh"].get(name, 0), kwh))
+    if not has_risk(result):
+        return [
+            (label.replace("Expected", "Total"), unit, old, new)
+            for label, unit, old, new in lines
+            if "CVaR" not in label
+        ]
     return lines
 
 
@@ -107,7 +161,7 @@ def later_rows(result: Document) -> Rows:
             rows.append(
                 [scenario["future"], f"{scenario['probability']:.0%}", sign, "; ".join(steps)]
             )
-    return rows
+    return rows if has_risk(result) else [["Later"], *(row[3:] for row in rows[1:])]
 
 
 def _step(key: str, actions: list[Document]) -> str:
@@ -161,7 +215,8 @@ def spread_rows(result: Document) -> Rows:
 
 def front_rows(result: Document) -> Rows:
     """The front of cost against CO₂. The first row is the header."""
-    rows = [["Front: bought, on average over scenarios", "Cost, k€", "CO₂, t", "Gap"]]
+    mean = ", on average over scenarios" * has_risk(result)
+    rows = [[f"Front: bought{mean}", "Cost, k€", "CO₂, t", "Gap"]]
     for point in result["front"]:
         bought = [
             name + _size(e["size"], e["size_unit"]) for name, e in point["expected_bought"].items()

@@ -122,7 +122,15 @@ class SiteYear:
         key = f"{'sale_price' if sale else 'price'}_{name}_eur_kwh"
         if tariff is None:
             return None
-        return self._given(key, tariff) if key in self.series else self.tariff(tariff, name)
+        fee_eur_kwh = carrier.spot_sale_fee_eur_kwh
+        if key in self.series:
+            return self._given(key, tariff)
+        if f"spot_{name}_eur_kwh" not in self.series or (sale and fee_eur_kwh is None):
+            return self.tariff(tariff, name)
+        spot = self._given(f"spot_{name}_eur_kwh", tariff)
+        if sale:
+            return spot - (fee_eur_kwh or 0.0)
+        return (spot + self.tariff(carrier.spot_fees_eur_kwh, name)) * (1 + carrier.spot_vat)
 
     def co2_kg_kwh(self, name: str) -> Array:
         """The emission factor of a carrier."""

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from enrima_ctl.core.schedule import Profile
 from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table
@@ -19,6 +19,14 @@ from enrima_ctl.site.invest_options import (
 MAX_NODES = 2000
 Objective = Literal["cost", "co2", "primary_energy"]
 Driven = Literal["prices", "sale_prices", "demands", "co2", "costs", "upkeep"]
+USES = ("home", "office", "school", "shop", "restaurant", "hotel", "hospital")
+
+
+def _as_shares(value: Any) -> Any:
+    shares = {value: 1.0} if isinstance(value, str) else value
+    if isinstance(shares, dict) and (unknown := [use for use in shares if use not in USES]):
+        raise ValueError(f"{unknown[0]!r} is not a known use; use one of {', '.join(USES)}")
+    return shares
 
 
 class Trend(Table):
@@ -57,6 +65,8 @@ class Demand(Table):
     """The carrier's `load_kw` is scaled to this."""
     load_shape: Profile | None = None
     """Spread `load_kwh` in proportion to this, and not to `load_kw`."""
+    profile: Literal["electricity", "hot_water", "occupancy", "flat"] | None = None
+    """Spread `load_kwh` by this standard profile of `invest.use`."""
     zones_kwh: NonNegative | None = None
     """What the zones draw is scaled to this."""
     heating_base_c: Profile | None = None
@@ -70,6 +80,8 @@ class Demand(Table):
             raise ValueError("a base temperature has no effect without zones_kwh; add that too")
         if self.load_shape and (self.load_kwh is None or min(self.load_shape.values) < 0):
             raise ValueError("load_shape needs load_kwh, and values of 0 or more")
+        if self.profile and (self.load_kwh is None or self.load_shape):
+            raise ValueError("profile needs load_kwh, and cannot stand beside load_shape")
         return self
 
 
@@ -136,6 +148,8 @@ class Invest(Table):
     """The required cut in expected primary energy, against doing nothing: 0.3 for 30%."""
     changes: dict[str, Any] = Field(default_factory=dict)
     """Keys of the site file that differ in the study."""
+    use: Annotated[dict[str, Positive], BeforeValidator(_as_shares)] = Field(default_factory=dict)
+    """What the building is used for, or each use's share of the demand."""
     demand: dict[Name, Demand] = Field(default_factory=dict)
     """Yearly use, by carrier."""
     trends: Annotated[dict[Name, Trend], Field(max_length=20, default_factory=dict)]

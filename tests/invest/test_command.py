@@ -58,6 +58,8 @@ def test_the_terminal_gives_the_advice_and_progress_goes_apart(capsys, site):
     printed = capsys.readouterr()
     lines = [" ".join(line.split()) for line in printed.out.splitlines()]
     for line in (
+        "Buy seals.",
+        "That costs 1 €. It saves 88 € a year at today's prices, and pays back in 0.0 years.",
         "The plan is proven to be within 0.00% of the best.",
         "Expected cost, k€ 3.50 3.13 -10.7%",
         "Cost at 50% CVaR, k€ 4.82 4.29 -11.0%",
@@ -83,7 +85,7 @@ def test_json_and_the_report_hold_the_same_advice(capsys, site, tmp_path):
     page = report.read_text("utf-8")
     for words in ("−10.7%", "buy seals", "buy stove 1.00 kW in year 2", html.escape(MARKUP)):
         assert words in page
-    for plot in ("Expected spending by year", "The distribution of costs", "The front of cost"):
+    for plot in ("Spending by year", "The distribution of costs", "The front of cost"):
         assert f'aria-label="{plot}' in page
     assert MARKUP not in page
 
@@ -126,6 +128,31 @@ def test_a_metered_file_gives_demand_and_prices(capsys, site, tmp_path):
     result = run_json(capsys, "invest", site, "--front", 0, "--metered", meter)
     assert result["do_nothing"]["expected_cost_eur"] == approx(4 * 8760 * 3 * 0.2)
     assert "Demand for heat is as metered." in result["notes"]
+
+
+def test_market_prices_get_the_sites_fees_and_vat(capsys, site, tmp_path):
+    hours = (datetime(2023, 1, 1) + timedelta(hours=n) for n in range(8760))
+    prices = tmp_path / "prices.csv"
+    rows = (f"{hour},{hour.hour % 2 * 0.2}" for hour in hours)
+    prices.write_text("\n".join(["time,spot_heat_eur_kwh", *rows]))
+    fees = "load_kw = 1, spot_fees_eur_kwh = 0.1, spot_vat = 0.2,"
+    site.write_text(site.read_text("utf-8").replace("load_kw = 1,", fees), "utf-8")
+    result = run_json(capsys, "invest", site, "--front", 0, "--prices", prices)
+    assert result["do_nothing"]["expected_cost_eur"] == approx(4 * 8760 * (0.1 + 0.1) * 1.2)
+
+
+def test_one_scenario_shows_no_risk_and_money_is_the_sites(capsys, site, tmp_path):
+    text = site.read_text("utf-8").replace("volatility = 0.5", "volatility = 0")
+    site.write_text('currency = "NOK"\n' + text.replace("= 3500", "= 1752"), "utf-8")
+    assert main(["invest", str(site), "--gap", "0", "--report", str(tmp_path / "a.html")]) == 0
+    printed = capsys.readouterr().out
+    assert printed.splitlines()[1:3] == [
+        "Buy stove 1.00 kW.",
+        "That costs 1,752 NOK. It saves 876 NOK a year at today's prices, and pays back in 2.0 "
+        "years.",
+    ]
+    page = (tmp_path / "a.html").read_text("utf-8").split("<main")[1].split("</main>")[0]
+    assert not re.findall("(?i)cvar|scenario|expected|quartile|€|u20ac", printed + page)
 
 
 def test_a_weather_file_gives_the_sun(capsys, site, shared_data):

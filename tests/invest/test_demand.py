@@ -11,6 +11,7 @@ from enrima_ctl.core.series import Series
 from enrima_ctl.invest.advice import advise
 from enrima_ctl.invest.demand import site_years
 from enrima_ctl.invest.document import document
+from enrima_ctl.invest.uses import with_occupancy
 from invest.small import small_site, steps
 
 NEW_YEAR_S = datetime(2023, 1, 1, tzinfo=UTC).timestamp()
@@ -85,3 +86,52 @@ def test_a_renovation_changes_metered_demand_in_the_simulated_ratio():
 def test_a_metered_year_that_will_not_do_is_refused(metered, named):
     with pytest.raises(InputError, match=named):
         site_years(small_site(), metered=metered)
+
+
+OFFICE_HOURS = [{"days": "weekdays", "from": "07:00", "to": "18:00", "min_c": 21, "max_c": 25}]
+
+
+def billed(carrier, occupied=(), bill=None, **invest):
+    """The year of a site whose bill is 12 MWh. It starts on Wednesday, 1 January."""
+    site = {"carriers": {"electricity": {"price_eur_kwh": 0.2}, "heat": {"load_kw": 0}}}
+    site["zones"] = {"main": {"comfort": {"occupied": occupied}}}
+    demand = {carrier: {"load_kwh": 12000} | (bill or {})}
+    year = site_years(small_site(site, demand=demand, **invest))[None]
+    assert year.demand_kw[carrier].sum() == approx(12000)
+    return year.demand_kw[carrier], " ".join(year.notes)
+
+
+def test_an_offices_bill_is_not_spread_over_its_nights():
+    load_kw, notes = billed("electricity", OFFICE_HOURS)
+    assert load_kw[0, 10] > 10 * load_kw[0, 2]
+    assert load_kw[0, 10] > 10 * load_kw[4, 10]
+    assert "G1 (office), as the zones' occupied hours suggest" in notes
+
+
+def test_a_home_is_known_by_its_evenings():
+    load_kw, notes = billed(
+        "electricity", [{"from": "17:00", "to": "22:00"} | {"min_c": 20, "max_c": 24}]
+    )
+    assert (load_kw[0].argmax(), "H0 (home)" in notes) == (19, True)
+
+
+def test_a_flat_load_is_never_assumed_silently():
+    load_kw, notes = billed("electricity")
+    assert (np.ptp(load_kw), "ASSUMED the same by day and by night" in notes) == (0, True)
+    assert "ASSUMED" not in billed("electricity", bill={"profile": "flat"})[1]
+
+
+def test_hot_water_follows_the_use_and_uses_mix_by_their_shares():
+    # A home's schedule adds up to 1258% a day, with 100% at 07:00.
+    home_kw, notes = billed("heat", use="home")
+    assert home_kw[:, 7] == approx(12000 / 365 * 100 / 1258)
+    assert "hot-water schedule of the US DOE's reference building MidriseApartment" in notes
+    mixed_kw = billed("heat", use={"home": 3, "office": 1})[0]
+    assert mixed_kw == approx(0.75 * home_kw + 0.25 * billed("heat", use="office")[0], rel=0.01)
+
+
+def test_occupancy_spreads_a_constant_gain_and_keeps_its_mean():
+    # A home's occupancy adds up to 1642% a day, so 1 kW is 1.46 kW at night and 0.37 at noon.
+    site = small_site({"zones": {"main": {"gain_w_m2": 10}}}, use="home")
+    gain_w_m2 = with_occupancy(site)[0].zones["main"].gain_w_m2.timetable().values
+    assert gain_w_m2[[0, 48]] == approx([10 * 2400 / 1642, 10 * 600 / 1642])

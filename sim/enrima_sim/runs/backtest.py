@@ -48,9 +48,9 @@ def scenario_of(site: Site, request: Request) -> Scenario:
     weather = read_weather(request.weather, site, options) if request.weather else None
     files = [weather] if weather else []
     if request.prices:
-        files.append(read_prices(request.prices, site, options, _priced_carrier(site)))
+        files.append(read_prices(request.prices, site, options, priced_carrier(site)))
         if "electricity" not in site.carriers:
-            notes.append(f"{request.prices.name} is taken to price {_priced_carrier(site)}.")
+            notes.append(f"{request.prices.name} is taken to price {priced_carrier(site)}.")
     if request.inputs:
         files.append(read_inputs(request.inputs, site, options))
         if any(name.startswith("comfort_") for name in files[-1].series):
@@ -74,7 +74,7 @@ def scenario_of(site: Site, request: Request) -> Scenario:
     for label, path in (("Weather", request.weather), ("Prices", request.prices)):
         notes += [f"{label}: {path.name}."] if path else []
     series = {name: each for loaded in files for name, each in loaded.series.items()}
-    notes += _bare_spot_notes(site, series)
+    notes += bare_spot_notes(site, series)
     return build_scenario(
         site,
         seed=request.seed,
@@ -87,7 +87,8 @@ def scenario_of(site: Site, request: Request) -> Scenario:
     )
 
 
-def _bare_spot_notes(site: Site, series: dict[str, Series]) -> list[str]:
+def bare_spot_notes(site: Site, series: dict[str, Series]) -> list[str]:
+    """A warning for each market price that gets no fees."""
     return [
         f"Price of {name}: the bare market price, with no fees. A real bill is higher, and the "
         f"saving a smaller share of it; set carriers.{name}.spot_fees_eur_kwh and spot_vat."
@@ -105,7 +106,7 @@ def _is_epw(path: Path) -> bool:
         return file.read(8).upper() == b"LOCATION"
 
 
-def _priced_carrier(site: Site) -> str:
+def priced_carrier(site: Site) -> str:
     """What a price file's unnamed column is for: electricity, or else the first that is bought."""
     bought = [name for name, each in site.carriers.items() if each.price_eur_kwh is not None]
     return "electricity" if "electricity" in bought or not bought else bought[0]
