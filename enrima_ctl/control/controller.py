@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.table import fingerprint
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.estimation.learner import Learner
+from enrima_ctl.estimation.plausibility import PlausibilityCheck
 from enrima_ctl.estimation.profiles import profile_hour
 from enrima_ctl.estimation.tracker import Tracker
 from enrima_ctl.model.site_model import SiteModel
@@ -52,6 +53,7 @@ class Controller:
         self.site = site
         self._schedules = Schedules(site)
         self._model = SiteModel(site, len(horizon_edges(site, 0.0)) - 1)
+        self._sensors = PlausibilityCheck(site)
         self._tracker = Tracker(site, shadow)
         self._learner = Learner(site, self._tracker.zones, samples)
         self._rule = SelfTuningRule(site)
@@ -68,10 +70,13 @@ class Controller:
         self, now: float, observation: Observation, override: Override | None = None
     ) -> Decision:
         """Decide. A failed solve falls back to the last good plan, and then to the schedule."""
+        self._schedules.set_away(override.away if override else None)
         began, site, override = time.perf_counter(), self.site, fallback.in_force(override, now)
         observation = observation.finite()
+        elapsed = self._tracker.elapsed(now, observation.readings)
+        observation, heard = self._sensors.screen(observation, elapsed), observation.readings
         readings = observation.readings
-        elapsed = self._tracker.elapsed(now, readings)
+        elapsed, refused = replace(elapsed, readings=readings), heard.keys() - readings.keys()
         sample = self._tracker.update(elapsed)
         if sample:
             self._learner.remember(sample)
@@ -97,12 +102,14 @@ class Controller:
         row = _first_row(decision.plan or outlook.trace)
         self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
         notes, self._notes = self._notes, []
+        triggers = triggers_of(site, decision, row, observation.present)
         return replace(
             decision,
             assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
             estimates=self._tracker.estimates() | self._rule.estimates(),
             sample=sample,
-            triggers=triggers_of(site, decision, row, observation.present),
+            warnings=(*self._sensors.warnings(), *decision.warnings),
+            triggers=tuple(trigger for trigger in triggers if trigger.reading not in refused),
             solve_ms=(time.perf_counter() - began) * 1000,
         )
 
@@ -181,6 +188,17 @@ class Controller:
         """Refit the zones if that is due, and report each. Call it after publishing."""
         return self._learner.refit(now)
 
+    def reset(self, now: float, parts: Container[str]) -> None:
+        """Forget what was learnt of some of ``peaks``, ``loads``, ``zones`` and ``sensors``."""
+        self._tracker.meters.forget(parts)
+        if "zones" in parts:
+            self._tracker.forget_zones()
+            self._learner = Learner(self.site, self._tracker.zones, ())
+            self._learner.forget(now)
+            self._rule = SelfTuningRule(self.site)
+        if "sensors" in parts:
+            self._sensors = PlausibilityCheck(self.site)
+
     def state(self) -> dict[str, Any]:
         """All that a restart needs, as plain JSON values."""
         plan = self._plan
@@ -192,6 +210,7 @@ class Controller:
             "learner": self._learner.state(),
             "tracker": self._tracker.state(),
             "rule": self._rule.state(),
+            "sensors": self._sensors.state(),
             "plan": None
             if plan is None
             else {"site": self._fingerprint, "until": self._plan_until, **plan.to_state()},
@@ -204,6 +223,7 @@ class Controller:
             self._learner.restore(state["learner"])
             self._tracker.restore(state["tracker"])
             self._rule.restore(state.get("rule", {}))
+            self._sensors.restore(state.get("sensors", {}))
             # A plan from before circuits had orders cannot be followed.
             needed = signals.CIRCUIT_ON.of(self.site.first_circuit)
             plan = state["plan"]

@@ -44,8 +44,9 @@ def hold(site: Site, outlook: Trace, override: Override | None) -> None:
     """Make an override's temperatures the lower limits of an outlook, for as long as it lasts."""
     if override is None:
         return
-    limits, during = site.limits, outlook.edges[:-1] < override.until
+    limits = site.limits
     for name in site.zones.keys() & override.zone_temp_c.keys():
+        during = outlook.edges[:-1] < override.end_of(name)
         held_c = min(max(override.zone_temp_c[name], limits.min_setpoint_c), limits.max_setpoint_c)
         lower_c, upper_c = (outlook[s.of(name)] for s in (signals.COMFORT_MIN, signals.COMFORT_MAX))
         lower_c[during], upper_c[during] = held_c, np.maximum(upper_c[during], held_c)
@@ -64,7 +65,8 @@ def overridden(site: Site, decision: Decision, override: Override | None) -> Dec
     """A decision with an operator's wish laid over it, within the hard limits."""
     if override is None:
         return decision
-    zones, held = dict(decision.setpoints.zones), []
+    zones = dict(decision.setpoints.zones)
+    held: dict[str, list[str]] = {}
     air_handlers = dict(decision.setpoints.air_handlers)
     for name in [name for name in zones if name in override.zone_temp_c]:
         zones[name] = within_limits(
@@ -73,16 +75,28 @@ def overridden(site: Site, decision: Decision, override: Override | None) -> Dec
         terminal, comfort = site.terminal_of(name), site.zones[name].comfort
         if terminal and terminal.name in air_handlers and zones[name].zone_temp_c > comfort.min_c:
             air_handlers[terminal.name] = replace(air_handlers[terminal.name], on=True)
-        held.append(f"{zones[name].zone_temp_c:g} °C" + (f" in {name}" if len(zones) > 1 else ""))
-    doing = f"Holding {' and '.join(held)}" if held else "Following the plain schedule"
-    until = datetime.fromtimestamp(override.until, site.location.zone)
+        held.setdefault(_until(site, decision.issued_at, override.end_of(name)), []).append(
+            f"{zones[name].zone_temp_c:g} °C" + (f" in {name}" if len(zones) > 1 else "")
+        )
+    holds = ", and ".join(f"{' and '.join(temps)} {until}" for until, temps in held.items())
+    doing = f"Holding {holds}"
+    if override.pause or not held:
+        pause = "the plain schedule " + _until(site, decision.issued_at, override.end_of("*"))
+        doing = f"{doing}, and otherwise following {pause}" if held else f"Following {pause}"
     return replace(
         decision,
         mode="override",
         valid_until=valid_until(site, decision.issued_at, override),
         setpoints=replace(decision.setpoints, zones=zones, air_handlers=air_handlers),
-        reason=f"{doing} until {until:%H:%M}, as an operator asked.",
+        reason=f"{doing}, as an operator asked.",
     )
+
+
+def _until(site: Site, now: float, instant: float) -> str:
+    """Such as ``until 06:00 tomorrow``."""
+    today, end = (datetime.fromtimestamp(each, site.location.zone) for each in (now, instant))
+    days = {0: "", 1: " tomorrow"}.get((end.date() - today.date()).days, f" on {end:%Y-%m-%d}")
+    return f"until {end:%H:%M}{days}"
 
 
 def rule_decision(
@@ -104,6 +118,8 @@ def schedule_decision(
 ) -> Decision:
     """The rule's decision when nothing is known, not even the weather, which is taken for cold."""
     outdoor_c = min(site.typical_day.outdoor_temp_c.values)
-    rule = SelfTuningRule(site).setpoints(rule_outlook(Schedules(site), now, outdoor_c, {}), {})
+    schedules = Schedules(site)
+    schedules.set_away(override.away if override else None)
+    rule = SelfTuningRule(site).setpoints(rule_outlook(schedules, now, outdoor_c, {}), {})
     decision = rule_decision(site, now, failure, rule, outdoor_c)
     return overridden(site, decision, in_force(override, now))

@@ -81,7 +81,7 @@ class Outlook:
         self.trace = Trace(edges, columns)
 
     def _given_or(self, name: str, profile: Profile) -> Array:
-        scheduled = self.span.mean(profile)
+        scheduled = self.span.mean(profile) if "co2" in name else self.span.while_in(profile)
         series = self._given.get(name)
         return (
             scheduled if series is None else _filled(series.mean_over(self.span.edges), scheduled)

@@ -6,9 +6,11 @@ import numpy as np
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.schedule import SLOT_S, SLOTS_PER_DAY, Period, Profile, Timetable
-from enrima_ctl.core.series import Array, Series
+from enrima_ctl.core.series import DAY_S, Array, Series
 from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
+
+_RETURN_SHARE = 0.1
 
 
 class Schedules:
@@ -22,6 +24,14 @@ class Schedules:
         }
         self.comfort = {name: zone.comfort.timetables() for name, zone in site.zones.items()}
         self._tables: dict[int, Timetable] = {}
+        self.empty_until = 0.0
+        """Up to this instant nobody is in, whatever the schedules say."""
+
+    def set_away(self, away: tuple[float, float] | None) -> None:
+        """The schedules come back ahead of the return, since walls and floors warm slowly."""
+        self.empty_until = 0.0
+        if away:
+            self.empty_until = away[1] - min(_RETURN_SHARE * (away[1] - away[0]), DAY_S)
 
     def table(self, profile: Profile) -> Timetable:
         """The timetable of one of the site's profiles."""
@@ -49,6 +59,9 @@ class Span:
         self._count = int(ends[-1])
         # One more quarter hour says what begins as the last step ends.
         self._codes = schedules.calendar.codes(self._first, self._count + 1)
+        self._empty = (
+            self._first + 1 + np.arange(self._count + 1)
+        ) * SLOT_S <= schedules.empty_until
         self._widths = np.maximum(np.diff(self._starts, append=self._count), 1)
         self.codes = self._codes[self._starts]
         """Each step's place in a timetable."""
@@ -68,6 +81,13 @@ class Span:
             codes = self._schedules.tariff_calendars[tariff_of].codes(self._first, self._count)
         return self._mean(self._schedules.table(profile).values[codes])
 
+    def while_in(self, profile: Profile) -> Array:
+        """The mean of a profile that follows people, which is at its lowest while they are away."""
+        if not self._empty[0]:
+            return self.mean(profile)
+        slots = self._schedules.table(profile).values[self._codes]
+        return self._mean(np.where(self._empty, min(profile.values), slots))
+
     def highest(self, profile: Profile) -> Array:
         """A profile's highest value in each step, and as the next one begins."""
         slots = self._schedules.table(profile).values[self._codes]
@@ -75,7 +95,7 @@ class Span:
 
     def occupied_share(self, zone: str) -> Array:
         """The share of each step in which the zone is occupied."""
-        return self._mean(self._schedules.comfort[zone][2].values[self._codes])
+        return self._mean(self._schedules.comfort[zone][2].values[self._codes] * ~self._empty)
 
     def band(self, zone: str, given: Mapping[str, Series], ahead: bool = True) -> tuple[Array, ...]:
         """The floor, the ceiling and the occupancy that bind at each step's end.
@@ -93,6 +113,10 @@ class Span:
                 slots[known], occupied[known] = values[known], 1.0
                 if not self._schedules.site.zones[zone].has_mass:
                     following = np.where(known[this], this, following)
+        if self._empty[0]:
+            setback = self._schedules.site.zones[zone].comfort
+            floor[self._empty], ceiling[self._empty] = setback.min_c, setback.max_c
+            occupied[self._empty] = 0.0
         rank = occupied * 1000 + floor
         binding = np.where(rank[following] > rank[this], following, this)
         floor_c = np.maximum(self._most(floor), floor[following])

@@ -59,6 +59,14 @@ class Override:
     until: float
     zone_temp_c: Mapping[str, float] = field(default_factory=dict)
     pause: bool = False
+    ends: Mapping[str, float] = field(default_factory=dict)
+    """When each zone's hold ends, and under ``*`` the pause, where that is after ``until``."""
+    away: tuple[float, float] | None = None
+    """When an absence began, and when it ends."""
+
+    def end_of(self, name: str) -> float:
+        """When one zone's hold ends, or for ``*`` the pause."""
+        return self.ends.get(name, self.until)
 
 
 @dataclass(frozen=True)

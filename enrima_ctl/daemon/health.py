@@ -19,8 +19,17 @@ _COUNTERS = ("dropped", "dropped_by_reason", "input_problems", "influxdb")
 
 def describe(decision: Decision | None, override: Override | None, zone: tzinfo) -> dict[str, Any]:
     """The part of the status that is about what the controller is doing."""
-    wish = override and {"until": iso(override.until, zone), "zone_temp_c": override.zone_temp_c}
-    status = {"paused": bool(override and override.pause), "override": wish}
+    status: dict[str, Any] = {"paused": False, "override": None, "away_until": None}
+    if override and (override.pause or override.zone_temp_c):
+        ends = {name: iso(override.end_of(name), zone) for name in override.zone_temp_c}
+        until = min(map(override.end_of, override.zone_temp_c or "*"))
+        wish = {"until": iso(until, zone), "zone_temp_c": override.zone_temp_c, "ends": ends}
+        status |= {"paused": override.pause, "override": wish}
+    status["paused_until"] = (
+        iso(override.end_of("*"), zone) if override and override.pause else None
+    )
+    if override and override.away:
+        status["away_until"] = iso(override.away[1], zone)
     if decision is None:
         return status
     return status | {
@@ -31,6 +40,7 @@ def describe(decision: Decision | None, override: Override | None, zone: tzinfo)
         "zone_setpoints_c": {n: z.zone_temp_c for n, z in decision.setpoints.zones.items()},
         "assumptions": list(decision.assumptions),
         "failure": decision.failure,
+        "learnt": {name: round(float(value), 3) for name, value in decision.estimates.items()},
         "solve_ms": round(decision.solve_ms, 1),
     }
 

@@ -9,7 +9,7 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from queue import Empty, SimpleQueue
@@ -22,7 +22,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
 from enrima_ctl.daemon.clock import Clock
 from enrima_ctl.daemon.clock_trust import ClockTrust
-from enrima_ctl.daemon.commands import Commands
+from enrima_ctl.daemon.commands import RUN_OUT, Commands
 from enrima_ctl.daemon.health import HEARTBEAT_S, StatusThrottle, control_problems, describe
 from enrima_ctl.daemon.home_assistant import discovery
 from enrima_ctl.daemon.mqtt_client import some
@@ -206,8 +206,8 @@ class Daemon:
             self._waiting_since = None
             self.due("the start")
         if self._commands.expire(self.clock.now(), self.clock.monotonic()):
-            log.info("An override or a pause has run out.")
-            self.note("command", accepted=True, result="An override or a pause has run out.")
+            log.info(RUN_OUT)
+            self.note("command", accepted=True, result=RUN_OUT)
             self.due("the end of an override")
         idle = not (self._cause or self.busy) and self._events.empty()
         if idle and self._decision and self.clock.now() > self._decision.valid_until - _RENEW_S:
@@ -229,7 +229,8 @@ class Daemon:
         if self._clock_doubt:
             return  # Even the schedule would be that of another hour.
         if step is None and self._cause:
-            self._step = _Step(self._take_job(), time.monotonic())
+            job = replace(self._take_job(), reset=self._commands.take_reset())
+            self._step = _Step(job, time.monotonic())
             self._stepper.submit(self._step.job)
         elif step and self._overran(1) and (self._cause or not step.answered):
             step.answered, step.outdated = True, step.outdated or self._cause is not None

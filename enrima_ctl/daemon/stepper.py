@@ -29,6 +29,8 @@ class StepJob:
     now: float
     observation: Observation
     override: Override | None
+    reset: frozenset[str] = frozenset()
+    """The parts of what was learnt that are to be forgotten first."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ class Stepper:
     def _decide(self, job: StepJob, remember: bool) -> Decision:
         # A controller that raises may be half changed, so it is kept only if it does not.
         controller, self._controller = self._controller or self._build(remember), None
+        if job.reset:
+            controller.reset(job.now, job.reset)
         decision = controller.step(job.now, job.observation, job.override)
         self._controller = controller
         return decision

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Component, Start, State
@@ -25,6 +25,15 @@ if TYPE_CHECKING:
     from enrima_ctl.site import Site
 
 
+class Rating(NamedTuple):
+    """The sizes against which readings are checked. 0 is unknown."""
+
+    power_kw: float = 0.0
+    """About the most that it draws or gives."""
+    store_kwh: float = 0.0
+    """What it holds, if it gives back what it drew."""
+
+
 class Equipment(Table):
     """A table under ``[equipment]``. ``name`` is always the table's own."""
 
@@ -40,6 +49,11 @@ class Equipment(Table):
     def hottest_water_c(self) -> float:
         """The highest temperature at which it makes heat."""
         return math.inf
+
+    @property
+    def rating(self) -> Rating:
+        """Its size."""
+        return Rating()
 
     def needs_cool_water(self, carrier: str) -> bool:
         """Whether it heats this carrier much more cheaply at a lower supply temperature."""

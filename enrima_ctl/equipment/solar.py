@@ -19,7 +19,7 @@ from enrima_ctl.core.table import (
     Tilt,
 )
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment.base import EQUIPMENT, Equipment
+from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
@@ -43,6 +43,10 @@ class Solar(Equipment):
     """From the horizontal."""
     running_cost_eur_kwh: NonNegative = 0.0
     """Upkeep per kWh made."""
+
+    @property
+    def rating(self) -> Rating:
+        return Rating(self.capacity_kw)
 
     def carriers(self) -> tuple[list[str], list[str]]:
         return [], [self.output]

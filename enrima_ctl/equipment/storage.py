@@ -20,7 +20,7 @@ from enrima_ctl.core.table import (
     require_order,
 )
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment.base import EQUIPMENT, Equipment
+from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.storage import level_after_kwh
 
@@ -76,6 +76,10 @@ class Storage(Equipment):
         require_order(self, "min_level", "rest_level")
         require_order(self, "rest_level", "max_level")
         return self
+
+    @property
+    def rating(self) -> Rating:
+        return Rating(max(self.max_charge_kw, self.max_discharge_kw), self.capacity_kwh)
 
     def carriers(self) -> tuple[list[str], list[str]]:
         return [self.carrier], []

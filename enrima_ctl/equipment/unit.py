@@ -23,7 +23,7 @@ from enrima_ctl.core.table import (
     Positive,
 )
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment.base import Equipment
+from enrima_ctl.equipment.base import Equipment, Rating
 from enrima_ctl.equipment.switch import Switch, switched
 from enrima_ctl.physics.maths import Value, positive_part
 
@@ -104,6 +104,10 @@ class Unit(Equipment):
         """Points of (load, input), both relative to full load (D2.2, Appendix C)."""
         points = {load: load / efficiency for load, efficiency in self.part_load}
         return sorted(({0.0: 0.0, 1.0: 1.0} | points).items())
+
+    @property
+    def rating(self) -> Rating:
+        return Rating(max(self.capacity_kw, self.rated_input_kw))
 
     def carriers(self) -> tuple[list[str], list[str]]:
         return [self.input], [self.output, *self.byproduct_shares]

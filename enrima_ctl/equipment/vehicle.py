@@ -19,7 +19,7 @@ from enrima_ctl.core.table import (
     Positive,
 )
 from enrima_ctl.core.trace import Trace
-from enrima_ctl.equipment.base import EQUIPMENT, Equipment
+from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.equipment.storage import FORGOTTEN_AFTER_S, charging_clause
 from enrima_ctl.physics.storage import level_after_kwh
 
@@ -49,6 +49,10 @@ class Vehicle(Equipment):
     """The share with which it must leave."""
 
     readings: ClassVar[tuple[str, ...]] = ("level", "plugged")
+
+    @property
+    def rating(self) -> Rating:
+        return Rating(self.max_charge_kw)
 
     def carriers(self) -> tuple[list[str], list[str]]:
         return [self.carrier], []

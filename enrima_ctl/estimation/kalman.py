@@ -15,6 +15,7 @@ _PROCESS_NOISE_K = 3.0  # Its hourly scatter, into each node.
 _DRIFT_K = 0.25  # How far its lasting part wanders in an hour.
 _MOST_K = 15.0
 _GAIN_RATE = 0.15
+_MOST_PROFILE = 3.0  # An hour's learnt gain may be this many times the lasting one's limit.
 # The prediction that is scored runs this long without seeing a reading.
 _SCORED_LEAD_H = 6.0
 
@@ -106,7 +107,7 @@ class ZoneEstimator:
             covariance -= np.outer(gain, covariance[0])
             if self._learns:
                 missing_kw = min(max(innovation_k / into_air[0], -most_kw), most_kw)
-                self.gains.learn(hour, missing_kw, drivers.hours)
+                self.gains.learn(hour, missing_kw, drivers.hours, _MOST_PROFILE * most_kw)
         mean[2] = min(max(mean[2], -most_kw), most_kw)
         # Months without a usable heat figure must not make the first one overwhelming.
         if covariance[2, 2] > (limit := (3 * self._loss_kw_k) ** 2):

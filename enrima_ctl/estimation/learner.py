@@ -33,7 +33,7 @@ class Learner:
         ]
         self._samples: deque[Sample] = deque(maxlen=int(2 * _MEMORY_S / site.step_s))
         self._adopted: dict[str, dict[str, Any]] = {}
-        self._tried_at = 0.0
+        self._tried_at = self._since = 0.0
         for sample in samples:
             self.remember(sample)
 
@@ -47,6 +47,11 @@ class Learner:
         samples.append(sample)
         while samples[0]["start"] < sample["end"] - _MEMORY_S:
             samples.popleft()
+
+    def forget(self, now: float) -> None:
+        """Drop the fits, and the history up to now, also where a restart would bring it back."""
+        self._samples.clear()
+        self._adopted, self._since = {}, now
 
     def refit(self, now: float) -> list[dict[str, Any]]:
         """A record for each zone that was due and had enough history."""
@@ -86,11 +91,13 @@ class Learner:
 
     def state(self) -> dict[str, Any]:
         """What to store."""
-        return {"tried_at": self._tried_at, "adopted": dict(self._adopted)}
+        return {"tried_at": self._tried_at, "since": self._since, "adopted": dict(self._adopted)}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take up the stored fits of the zones that the site file still describes alike."""
-        self._tried_at = float(state["tried_at"])
+        self._tried_at, self._since = float(state["tried_at"]), float(state.get("since", 0.0))
+        while self._samples and self._samples[0]["start"] < self._since:
+            self._samples.popleft()
         for name, stored in state["adopted"].items():
             if name in self._zones and stored["zone"] == fingerprint(
                 self._site.zones[name], *_PHYSICS

@@ -12,6 +12,7 @@ from enrima_ctl.estimation.profiles import LearntProfile
 from enrima_ctl.site import Site
 
 _LOAD_RATE = 0.4
+_UNEXPLAINED = 1.5
 
 
 class MeterTracker:
@@ -20,12 +21,14 @@ class MeterTracker:
     def __init__(self, site: Site):
         self._site = site
         self.peak_kw: dict[str, float] = {}
-        self._month = 0
+        self._unconfirmed_kw: dict[str, float] = {}
+        self._month, self._watched_h = 0, 0.0
         self._loads: dict[str, LearntProfile] = {}
 
     def update(self, elapsed: Elapsed) -> None:
         """Take in the step that ended."""
         last, readings, hours = elapsed.last, elapsed.readings, elapsed.hours
+        self._watched_h += hours
         for name, carrier in self._site.carriers.items() if last else ():
             assert last is not None
             load_kw = readings.get(f"load/{name}")
@@ -36,14 +39,35 @@ class MeterTracker:
             if carrier.demand_charge_eur_kw and hours > 0.2:
                 planned_kw = 0.0 if elapsed.shadow else last.setpoints.purchase_kw.get(name, 0.0)
                 bought_kw = readings.get(f"purchase/{name}", planned_kw)
-                self.peak_kw[name] = max(self.peak_kw.get(name, 0.0), bought_kw)
+                self._raise_peak(name, bought_kw, planned_kw + (load_kw or 0.0))
         local = datetime.fromtimestamp(elapsed.now + 30, self._site.location.zone)
         month = local.year * 12 + local.month
         # A clock that is briefly wrong must not wipe the peak, so it takes a whole step to.
         if month != self._month and (
             last is not None or month == self._month + 1 or not self._month
         ):
-            self._month, self.peak_kw = month, {}
+            self._month, self.peak_kw, self._unconfirmed_kw = month, {}, {}
+
+    def _raise_peak(self, name: str, bought_kw: float, explained_kw: float) -> None:
+        """A purchase far over the peak, that neither orders nor loads explain, must come twice.
+
+        A peak that is taken too high gives away the month's saving. One too low costs little.
+        """
+        carrier, peak_kw = self._site.carriers[name], self.peak_kw.get(name, 0.0)
+        bought_kw = min(bought_kw, carrier.max_purchase_kw or bought_kw)
+        usual_kw = max(peak_kw, explained_kw, carrier.expected_peak_kw)
+        if self._watched_h > 24 and peak_kw and bought_kw > _UNEXPLAINED * usual_kw:
+            earlier_kw = self._unconfirmed_kw.get(name, 0.0)
+            self._unconfirmed_kw[name] = max(bought_kw, earlier_kw)
+            bought_kw = min(bought_kw, earlier_kw)
+        self.peak_kw[name] = max(peak_kw, bought_kw)
+
+    def forget(self, parts: Container[str]) -> None:
+        """Drop the ``peaks``, the ``loads``, or both."""
+        if "peaks" in parts:
+            self.peak_kw, self._unconfirmed_kw = {}, {}
+        if "loads" in parts:
+            self._loads = {}
 
     def correct(self, columns: dict[str, Array], hours: Any, forecasts: Container[str]) -> None:
         """Add the learnt profiles to the loads of an outlook that no forecast gives."""

@@ -25,6 +25,10 @@ class LearntProfile:
         if self.values.shape != (PROFILE_HOURS,) or not np.isfinite(self.values).all():
             raise ValueError("not a learnt profile")
 
-    def learn(self, hour: int, error: float, hours: float) -> None:
-        """Take up part of an error that was left after this profile's correction."""
-        self.values[hour] += self._rate * min(hours, 1.0) * error
+    def learn(self, hour: int, error: float, hours: float, most: float = np.inf) -> None:
+        """Take up part of an error that was left after this profile's correction.
+
+        Neither the error nor the correction counts for more than ``most``.
+        """
+        change = self._rate * min(hours, 1.0) * min(max(error, -most), most)
+        self.values[hour] = min(max(self.values[hour] + change, -most), most)

@@ -69,6 +69,10 @@ class Tracker:
                 name, self._states[name], issued.start, issued.setpoints
             )
 
+    def forget_zones(self) -> None:
+        """Go back to the site file's models of the zones."""
+        self.zones = ZoneTracker(self._site)
+
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
         peaks = {f"carrier.{name}.peak_kw": kw for name, kw in self.meters.peak_kw.items()}

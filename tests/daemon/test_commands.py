@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from enrima_ctl.control.fallback import schedule_decision
 from enrima_ctl.control.types import Override
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
@@ -31,11 +32,37 @@ def override(**keys):
 
 def test_each_zone_and_the_pause_end_in_their_own_time():
     held = after(override(minutes=10), override(zone="annex", zone_temp_c=18, minutes=30), "pause")
-    assert held.override(NOW, 0) == Override(NOW + 600, {"main": 22, "annex": 18}, pause=True)
+    ends = {"annex": NOW + 1800, "*": NOW + 7200}
+    assert held.override(NOW, 0) == Override(NOW + 600, {"main": 22, "annex": 18}, True, ends)
     assert not held.expire(NOW + 599, 599) and held.expire(NOW + 600, 600)
-    assert held.override(NOW + 600, 600) == Override(NOW + 1800, {"annex": 18}, pause=True)
+    assert held.override(NOW + 600, 600) == Override(
+        NOW + 1800, {"annex": 18}, True, {"*": NOW + 7200}
+    )
     assert held.override(NOW + 1800, 1800) == Override(NOW + 7200, {}, pause=True)
     assert held.override(NOW + 7200, 7200) is None
+
+
+def test_the_reason_gives_each_wish_its_own_end_and_day():
+    held = after(override(minutes=1200), {"command": "pause", "minutes": 1}, site=ONE)
+    assert schedule_decision(ONE, NOW, None, held.override(NOW, 0)).reason == (
+        "Holding 22 °C until 07:00 tomorrow, and otherwise following the plain schedule until "
+        "11:01, as an operator asked."
+    )
+
+
+@pytest.mark.parametrize("end", [{"days": 20.5}, {"until": "2025-02-04T23:00"}])
+def test_an_absence_outlasts_overrides_and_restarts(end):
+    back, day = NOW + 20.5 * 86400, 86400
+    held = Commands(SITE)
+    held.restore(after({"command": "away"} | end, override()).state(NOW, 0), NOW + 9 * day, 5.0)
+    assert held.override(NOW + 9 * day, 5.0) == Override(back, away=(NOW, back))
+    assert held.override(back, 12 * day) is None
+    assert after({"command": "away"} | end, "resume").override(NOW, 0) is None
+
+
+def test_a_reset_is_handed_to_one_step():
+    held = after({"command": "reset", "what": "peaks"}, {"command": "reset", "what": "loads"})
+    assert (held.take_reset(), held.take_reset()) == ({"peaks", "loads"}, set())
 
 
 def test_resume_ends_one_zone_or_all():
@@ -71,6 +98,12 @@ def test_it_survives_a_boot_in_1970_and_a_change_of_limits():
         ({"command": "override"}, "zone_temp_c: is missing"),
         (override(zone_temp_c=True), "zone_temp_c"),
         (override(zone_temp_c=float("nan")), "zone_temp_c"),
+        (override(zone_temp_c=72), "for 72 °F, send 22.2"),
+        (override(zone_temp_c=215), "no room temperature"),
+        (override(zone_temp_c=-21), "no room temperature"),
+        ({"command": "away"}, "needs its end"),
+        ({"command": "away", "until": "2052-01-30"}, "120 days at most"),
+        ({"command": "reset"}, "what: is missing"),
         (override(zone="attic"), "one of main, annex"),
         (override(hours=2), "hours"),
         (override(minutes=0), "minutes"),
