@@ -49,8 +49,8 @@ def run(args: argparse.Namespace) -> int:
         short_k = (plan[key + "comfort_min_c"] - plan[key + "temp_c"]).max()
         if short_k > 0.1:
             warnings.append(
-                f"On the typical day {name} stays up to {short_k:.1f} K under its floor. Check "
-                "radiator.nominal_kw, heating.supply_temp_c and the size of the plant."
+                f"On the typical day {name} stays up to {short_k:.1f} K under its lower comfort "
+                "limit. Check radiator.nominal_kw, heating.supply_temp_c and the size of the plant."
             )
         if not zone.comfort.occupied:
             warnings.append(

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--strategy",
         type=str.lower,
         choices=("opt", "fmt", "flt"),
-        help="be free within the band, hold its middle, or hold its floor (default: the site's)",
+        help="be free within the band, or hold its middle or its lower limit (default: the site's)",
     )
     add_json(parser)
     add_file_options(parser)

@@ -98,15 +98,15 @@ class Span:
         return self._mean(self._schedules.comfort[zone][2].values[self._codes] * ~self._empty)
 
     def band(self, zone: str, given: Mapping[str, Series], ahead: bool = True) -> tuple[Array, ...]:
-        """The floor, the ceiling and the occupancy that bind at each step's end.
+        """The lower limit, the upper limit and the occupancy that bind at each step's end.
 
         With ``ahead``, a period that begins at that instant binds too, so comfort holds from its
         first minute. A band that is given counts as occupied. For a zone of air alone it binds
         only its own step, as in the paper.
         """
-        floor, ceiling, occupied = (t.values[self._codes] for t in self._schedules.comfort[zone])
+        lower, upper, occupied = (t.values[self._codes] for t in self._schedules.comfort[zone])
         this, following = self._lasts, self._lasts + ahead
-        for name, slots in (("comfort_min_c", floor), ("comfort_max_c", ceiling)):
+        for name, slots in (("comfort_min_c", lower), ("comfort_max_c", upper)):
             if name in given:
                 values = given[name].at((self._first + 0.5 + np.arange(self._count + 1)) * SLOT_S)
                 known = ~np.isnan(values)
@@ -115,13 +115,13 @@ class Span:
                     following = np.where(known[this], this, following)
         if self._empty[0]:
             setback = self._schedules.site.zones[zone].comfort
-            floor[self._empty], ceiling[self._empty] = setback.min_c, setback.max_c
+            lower[self._empty], upper[self._empty] = setback.min_c, setback.max_c
             occupied[self._empty] = 0.0
-        rank = occupied * 1000 + floor
+        rank = occupied * 1000 + lower
         binding = np.where(rank[following] > rank[this], following, this)
-        floor_c = np.maximum(self._most(floor), floor[following])
-        floor_c = np.maximum(floor_c, self._schedules.site.limits.min_setpoint_c)
-        return floor_c, np.maximum(ceiling[binding], floor_c), occupied[binding]
+        lower_c = np.maximum(self._most(lower), lower[following])
+        lower_c = np.maximum(lower_c, self._schedules.site.limits.min_setpoint_c)
+        return lower_c, np.maximum(upper[binding], lower_c), occupied[binding]
 
     def needs(self, zone: str, given: Mapping[str, Series], ahead: bool = True) -> dict[str, Array]:
         """A zone's band, occupancy and fresh air, as columns of an outlook."""

@@ -121,9 +121,9 @@ class ComfortPeriod(Period):
     """Hours in which people are in a zone."""
 
     min_c: RoomTemp
-    """The floor of the band, from the period's first minute to its last."""
+    """The lower comfort limit, from the period's first minute to its last."""
     max_c: RoomTemp
-    """The ceiling of the band."""
+    """The upper comfort limit."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -135,7 +135,7 @@ class Comfort(Table):
     """A zone's comfort band."""
 
     min_c: RoomTemp = 16.0
-    """The floor while the zone is empty."""
+    """The lower comfort limit while the zone is empty."""
     max_c: RoomTemp = 24.0
     """The most that an empty zone is preheated to. An empty zone is not cooled to keep under it."""
     occupied: tuple[ComfortPeriod, ...] = ()
@@ -147,7 +147,7 @@ class Comfort(Table):
         return self
 
     def timetables(self) -> tuple[Timetable, Timetable, Timetable]:
-        """The floor, the ceiling, and 1 where the zone is occupied."""
+        """The lower limit, the upper limit, and 1 where the zone is occupied."""
         return (
             Timetable(self.min_c, ((period, period.min_c) for period in self.occupied)),
             Timetable(self.max_c, ((period, period.max_c) for period in self.occupied)),

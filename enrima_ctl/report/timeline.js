@@ -78,14 +78,14 @@
   // Closed outlines around each unbroken run of a band.
   function outline(starts, ends, low, high) {
     const points = [];
-    let floor = [];
+    let lower = [];
     for (let i = 0; i <= starts.length; i++) {
       if ((low[i] ?? null) !== null && high[i] !== null) {
         points.push([starts[i], high[i]], [ends[i], high[i]]);
-        floor.push([starts[i], low[i]], [ends[i], low[i]]);
-      } else if (floor.length) {
-        points.push(...floor.reverse(), [null, null]);
-        floor = [];
+        lower.push([starts[i], low[i]], [ends[i], low[i]]);
+      } else if (lower.length) {
+        points.push(...lower.reverse(), [null, null]);
+        lower = [];
       }
     }
     return { x: points.map(([x]) => x), y: points.map(([, y]) => y) };

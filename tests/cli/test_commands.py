@@ -28,7 +28,7 @@ def test_check_warns_of_a_plant_that_cannot_keep_the_zone_warm(capsys, tmp_path)
     main(["init", str(site)])
     site.write_text(site.read_text("utf-8").replace("nominal_kw = 40", "nominal_kw = 4"), "utf-8")
     capsys.readouterr()
-    assert "under its floor" in run_json(capsys, "check", site)["warnings"][0]
+    assert "under its lower comfort limit" in run_json(capsys, "check", site)["warnings"][0]
 
 
 def test_an_inputs_file_sets_the_steps_and_the_site_supplies_the_rest(capsys, tmp_path):

@@ -53,7 +53,7 @@ def run_constant(scenario: Scenario) -> Trace:
 
 
 def floors_c(scenario: Scenario, early_h: float) -> dict[str, Array]:
-    """The band's floor in each step, raised this long before it rises."""
+    """The lower comfort limit in each step, raised this long before it rises."""
     site = scenario.site
     ahead = round(early_h * HOUR_S / site.step_s)
     edges = scenario.start_s + site.step_s * np.arange(len(scenario.edges) + ahead)
@@ -65,7 +65,7 @@ def floors_c(scenario: Scenario, early_h: float) -> dict[str, Array]:
 
 
 def run_schedule(scenario: Scenario, early_h: float) -> Trace:
-    """The band's floor, with an early start."""
+    """The lower comfort limit, with an early start."""
     return run_setpoints(scenario, floors_c(scenario, early_h))
 
 

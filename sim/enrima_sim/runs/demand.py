@@ -14,7 +14,7 @@ _EARLY_START_H = 2.0
 
 
 def yearly_demand(site: Site, weather: Mapping[str, Series], start_s: float, hours: int) -> Trace:
-    """Hourly flows at the band's floor, started two hours early, with no limit on supply.
+    """Hourly flows at the lower comfort limit, started two hours early, with no limit on supply.
 
     Of the equipment, only what draws no carrier is kept, for what the sun lets it give.
     """
