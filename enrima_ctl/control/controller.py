@@ -82,7 +82,7 @@ class Controller:
             self._learner.remember(sample)
         outlook = Outlook(self._schedules, horizon_edges(site, now), observation)
         hours = profile_hour(outlook.span.codes)
-        self._tracker.correct(outlook.trace, hours, observation.forecasts)
+        self._tracker.correct(outlook.trace, hours, observation)
         blind = self._tracker.zones.blind_zones(now)
         fallback.hold(site, outlook.trace, override)
         needs, air_c = self._rule_outlook(outlook, observation), self._tracker.zones.air_c(now)

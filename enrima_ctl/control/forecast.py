@@ -10,6 +10,7 @@ from enrima_ctl.control.types import Observation
 from enrima_ctl.core.schedule import DAYS, SLOTS_PER_DAY, Profile
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.physics.sun import direction
 from enrima_ctl.site.carrier import Carrier
 from enrima_ctl.site.sun import sun_on_site
 
@@ -17,6 +18,10 @@ _CODES_PER_MONTH = len(DAYS) * SLOTS_PER_DAY
 # How long the gap between a reading and the forecast, or the estimate, is taken to last.
 _FORECAST_ERROR_H, _ESTIMATE_ERROR_H = 6.0, 48.0
 _DAYS_BACK = 9
+# The same for the sun, which a clear sky gives at about this rate when it is overhead.
+_SUN_ERROR_H, _SUN_ESTIMATE_H, _CLEAR_W_M2 = 2.0, 4.0, 1200.0
+# The sine of the sun's height, under which a reading says little about the clouds.
+_LOW_SUN = 0.2
 
 
 def _filled(values: Array, others: Array) -> Array:
@@ -59,7 +64,7 @@ class Outlook:
     ):
         self._site, self.span = schedules.site, Span(schedules, edges)
         self._given: Mapping[str, Series] = observation.forecasts
-        self.readings = observation.readings
+        self.readings, self._latest = observation.readings, observation.latest
         self.assumptions: list[str] = []
         site, span, months = self._site, self.span, self.span.codes // _CODES_PER_MONTH
         columns = {
@@ -138,10 +143,32 @@ class Outlook:
         for values in (ghi, solar):
             if values is not None:
                 missing &= np.isnan(values)
-        if missing.any():
+        ghi, solar = self._by_pyranometer("ghi", ghi), self._by_pyranometer("solar", solar)
+        if missing.all() and {"ghi", "solar"} & self.readings.keys():
+            self.assumptions.append("Sun: no forecast, so the present reading fades over hours.")
+        elif missing.any():
             when = "" if missing.all() else f" from {self._from(missing)}"
             self.assumptions.append(f"Sun: no forecast{when}, so none is counted on.")
         return sun_on_site(self._site, self.span.middles, ghi, solar)
+
+    def _by_pyranometer(self, name: str, w_m2: Array | None) -> Array | None:
+        """Correct the sun by a reading: the error in the clearness of the sky fades with lead."""
+        if name not in self.readings:
+            return w_m2
+        span, place, series = self.span, self._site.location, self._given.get(f"{name}_w_m2")
+        if series is None and {"ghi_w_m2", "solar_w_m2"} & self._given.keys():
+            return w_m2
+        # A mean is of the last step. A present value is set against the step around it.
+        read_at = span.edges[0] - self._site.step_s / 2 * (name not in self._latest)
+        around = read_at + self._site.step_s * np.array([-0.5, 0.5])
+        expected = 0.0 if series is None else np.nan_to_num(series.mean_over(around)[0])
+        instants = np.append(read_at, span.middles)
+        height = np.maximum(direction(instants, place.latitude_deg, place.longitude_deg)[2], 0.0)
+        error = (self._latest.get(name, self.readings[name]) - expected) / max(height[0], _LOW_SUN)
+        lasts_s = HOUR_S * (_SUN_ESTIMATE_H if series is None else _SUN_ERROR_H)
+        change = error * height[1:] * np.exp((read_at - span.middles) / lasts_s)
+        known = 0.0 if w_m2 is None else w_m2
+        return np.asarray(np.clip(known + change, 0.0, np.fmax(known, _CLEAR_W_M2 * height[1:])))
 
     def _carrier(self, name: str, carrier: Carrier) -> dict[str, Array]:
         span = self.span

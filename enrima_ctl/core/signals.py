@@ -97,6 +97,20 @@ class Order:
         return f"{self.key}/{name}" if self.table else self.key
 
 
+# A device's ``mode`` as a number. A heat pump's are the operating states of SG Ready.
+MODE_NUMBERS = {
+    "blocked": 1,
+    "normal": 2,
+    "boost": 3,
+    "self_consumption": 10,
+    "hold": 11,
+    "charge": 12,
+    "no_charge": 13,
+    "idle": 14,
+    "discharge": 15,
+    "limited": 16,
+}
+
 COLUMNS: dict[tuple[str, str], Signal] = {}
 READINGS: dict[str, Reading] = {}
 ORDERS: dict[tuple[str | None, str], Order] = {}
@@ -172,7 +186,7 @@ def ordered_values(setpoints: Any) -> Iterator[tuple[Order, str, float]]:
                 else:
                     value = (entry if isinstance(entry, Mapping) else vars(entry)).get(each.key)
                 if value is not None:
-                    yield each, name, value
+                    yield each, name, MODE_NUMBERS[value] if isinstance(value, str) else value
 
 
 # Positive into the carrier, and summing to zero over the owners. An owner is a zone, a piece of
@@ -229,6 +243,14 @@ LOAD = column("carrier", "load_kw", "kW", "Load")
 PURCHASE = column("carrier", "purchase_kw", "kW", "Purchase")
 SALE = column("carrier", "sale_kw", "kW", "Sale")
 PEAK = column("carrier", "peak_kw", "kW", "Peak purchase of the month")
+LOAD_SPREAD = column("carrier", "load_spread_kw", "kW", "Spread of the load", internal=True)
+# A carrier has these only while a limit or a demand charge applies in some step.
+MAX_PURCHASE = column("carrier", "max_purchase_kw", "kW", "Purchase limit", internal=True)
+MAX_SALE = column("carrier", "max_sale_kw", "kW", "Sale limit", internal=True)
+PEAK_TARGET = column("carrier", "peak_target_kw", "kW", "Peak that is paid for", internal=True)
+PEAK_RATE = column("carrier", "peak_eur_kw", "€/kW", "Demand charge", internal=True)
+# Stands for no limit in a step of those columns, since a plan holds only finite numbers.
+NO_LIMIT_KW = 1e9
 
 # The main output; for a store, charging is positive.
 POWER = column("equipment", "power_kw", "kW", "Power")
@@ -237,6 +259,9 @@ STARTS = column("equipment", "starts", "", "Starts", "amount")
 RUNNING = column("equipment", "running", "", "Running")
 MISSED_CHARGE = column("equipment", "missed_kwh", "kWh", "Charge lacking at departure", "amount")
 AVAILABLE = column("equipment", "available_kw", "kW", "Available output")
+SUN_SPREAD = column("equipment", "spread_kw", "kW", "Spread of the output", internal=True)
+ORDERED_POWER = column("equipment", "ordered_kw", "kW", "Power ordered")
+MODE = column("equipment", "mode", "", "Mode", internal=True)
 PLUGGED = column("equipment", "plugged", "", "Plugged in")
 ARRIVES = column("equipment", "arrives", "", "Arrives")
 DEPARTS = column("equipment", "departs", "", "Departs")
@@ -275,6 +300,8 @@ LOAD_READING = reading("load", "carrier", quantities.POWER, averaged=True)
 PURCHASE_READING = reading(
     "purchase", "carrier", quantities.POWER, averaged=True, measures=PURCHASE
 )
+SALE_READING = reading("sale", "carrier", quantities.POWER, averaged=True, measures=SALE)
+POWER_READING = reading("power", "equipment", quantities.POWER, averaged=True, measures=POWER)
 VALVE_READING = reading("valve", "zone", quantities.SHARE, averaged=True)
 FLOW_READING = reading("flow", "zone", quantities.WATER_FLOW, averaged=True, measures=RADIATOR_FLOW)
 AIR_FLOW_READING = reading(
@@ -297,6 +324,8 @@ order("outside_air_fraction", "air_handlers", AIR_HANDLER_OUTSIDE_AIR_FRACTION)
 order("on", "circuits", CIRCUIT_ON)
 order("supply_temp_c", "circuits", CIRCUIT_SUPPLY_TEMP)
 order("curve_offset_k", "circuits", CIRCUIT_OFFSET)
+order("mode", "devices", MODE)
+order("power_kw", "devices", ORDERED_POWER)
 order("equipment_kw", "equipment_kw", POWER)
 order("purchase_kw", "purchase_kw", PURCHASE)
 order("sale_kw", "sale_kw", SALE)

@@ -45,6 +45,10 @@ def bare_setpoints(site: Site, decision: Decision) -> Iterator[tuple[str, str]]:
     # JSON can leave a machine out, to hand it back to its own controls. A number has to say so.
     for name in site.equipment:
         yield f"controlled/{name}", str(int(name in setpoints.equipment_kw))
+    for name, item in site.equipment.items():
+        for key in item.order_keys:
+            is_given = setpoints.devices.get(name, {}).get(key) is not None
+            yield f"holds/{key}/{name}", str(int(is_given))
     yield "valid_until", str(int(decision.valid_until))
 
 

@@ -42,6 +42,9 @@ class Equipment(Table):
     readings: ClassVar[tuple[str, ...]] = ()
     """What it can report, such as ``level``."""
 
+    order_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of its entry under ``devices``."""
+
     sets_water_temp: ClassVar[bool] = False
     """Its sources work at its temperature, so it is formulated before them."""
 
@@ -85,6 +88,10 @@ class Equipment(Table):
     def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
         """Its state now, from the last one, the readings and what was ordered."""
         return state
+
+    def measured_flow_kw(self, carrier: str, state: State) -> float | None:
+        """What it gave to a carrier in the step that ended, if a reading tells."""
+        return None
 
     def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
         """Its state once a decision has been issued."""

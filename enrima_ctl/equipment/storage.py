@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.checks import TOLERANCE_KW, Checks
 from enrima_ctl.core.component import LAST_RESORT_EUR_KWH, Component, Exclusive, Start, State
 from enrima_ctl.core.observation import Elapsed, Row
-from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.core.orders import DeviceOrder
+from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.core.table import (
     Efficiency,
     Fraction,
@@ -21,16 +23,26 @@ from enrima_ctl.core.table import (
 )
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
+from enrima_ctl.equipment.battery_policy import BatteryPolicy, meter_of
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.storage import level_after_kwh
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
+    from enrima_ctl.site import Site
+
+MIN_POWER = signals.column("equipment", "min_kw", "kW", "Least charging")
+MAX_POWER = signals.column("equipment", "max_kw", "kW", "Most charging")
+signals.order("min_kw", "devices", MIN_POWER)
+signals.order("max_kw", "devices", MAX_POWER)
 
 # Keeps a store idle where moving energy through it would change nothing.
 _THROUGHPUT_EUR_KWH = 5e-4
 # After a longer gap, a level that was only reckoned is no longer known.
 FORGOTTEN_AFTER_S = 3 * HOUR_S
+# Over a shorter time, a level's rounding hides the power.
+_SHORTEST_H = 0.2
+_IDLE_KW = 0.02
 
 
 def charging_clause(name: str, carrier: str, row: Row, order_kw: float) -> tuple[float, str]:
@@ -68,8 +80,11 @@ class Storage(Equipment):
     """A plan leaves at least this at its end, and starts here if the level was never read."""
     running_cost_eur_kwh: NonNegative = 0.0
     """Wear per kWh given."""
+    export: bool = False
+    """Whether a battery may sell its content."""
 
-    readings: ClassVar[tuple[str, ...]] = ("level",)
+    readings: ClassVar[tuple[str, ...]] = ("level", "power")
+    order_keys: ClassVar[tuple[str, ...]] = ("min_kw", "max_kw", "mode")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,6 +98,19 @@ class Storage(Equipment):
 
     def carriers(self) -> tuple[list[str], list[str]]:
         return [self.carrier], []
+
+    def is_battery(self, site: Site) -> bool:
+        """Whether it stands behind a grid's meter, which it can balance."""
+        carrier = site.carriers[self.carrier]
+        return carrier.price_eur_kwh is not None and self.carrier != site.heat_carrier
+
+    def check(self, name: str, site: Site) -> None:
+        carrier = site.carriers[self.carrier]
+        if self.export and (carrier.sale_price_eur_kwh is None or carrier.metering != "single"):
+            raise ValueError(
+                f"equipment.{name}.export: needs a sale_price_eur_kwh and a single meter on "
+                f"carriers.{self.carrier}"
+            )
 
     def level_kwh(self, state: State) -> float:
         """Its content, or its rest level if that is not known."""
@@ -124,15 +152,49 @@ class Storage(Equipment):
         checks.within(f"the level of {name}", level_kwh, 0.0, most_kwh)
 
     def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
-        """The level comes from its sensor, or else by dead reckoning from the last order."""
-        if f"level/{name}" in elapsed.readings:
-            level_kwh = elapsed.readings[f"level/{name}"] * self.capacity_kwh
+        """The level comes from its sensor, or else by dead reckoning from its meter or the plan."""
+        share = elapsed.readings.get(signals.LEVEL_READING.of(name))
+        power_kw, was_kwh = (
+            elapsed.readings.get(signals.POWER_READING.of(name)),
+            self.level_kwh(state),
+        )
+        if share is not None:
+            level_kwh = share * self.capacity_kwh
+            if power_kw is None and "level_kwh" in state and elapsed.hours > _SHORTEST_H:
+                gain_kw = (level_kwh - was_kwh) / elapsed.hours + self.loss_per_h * was_kwh
+                power_kw = max(
+                    gain_kw / self.charge_efficiency, gain_kw * self.discharge_efficiency
+                )
         elif elapsed.last:
-            power_kw = elapsed.last.setpoints.equipment_kw.get(name, 0.0)
-            level_kwh = float(self._after_net_kwh(self.level_kwh(state), elapsed.hours, power_kw))
+            planned_kw = elapsed.last.setpoints.equipment_kw.get(name, 0.0)
+            taken_kw = planned_kw if power_kw is None else power_kw
+            level_kwh = float(self._after_net_kwh(was_kwh, elapsed.hours, taken_kw))
         else:
             return {} if elapsed.since_update_s > FORGOTTEN_AFTER_S else state
-        return {"level_kwh": min(max(level_kwh, 0.0), self.capacity_kwh)}
+        known = {} if power_kw is None else {"drawn_kw": power_kw}
+        return known | {"level_kwh": min(max(level_kwh, 0.0), self.capacity_kwh)}
+
+    def measured_flow_kw(self, carrier: str, state: State) -> float | None:
+        return -state["drawn_kw"] if "drawn_kw" in state else None
+
+    def order(self, name: str, plan: Trace) -> DeviceOrder | None:
+        if MIN_POWER.of(name) not in plan.columns:
+            return None
+        return self.range_order(plan[MIN_POWER.of(name)].item(0), plan[MAX_POWER.of(name)].item(0))
+
+    def range_order(self, min_kw: float, max_kw: float) -> DeviceOrder:
+        """A range as it is published, with the word for it."""
+        min_kw, max_kw = (round(kw, 2) * (abs(kw) > _IDLE_KW) + 0.0 for kw in (min_kw, max_kw))
+        is_open = min_kw < _IDLE_KW - self.max_discharge_kw, max_kw > self.max_charge_kw - _IDLE_KW
+        if min_kw > 0 or max_kw < 0:
+            mode = "charge" if min_kw > 0 else "discharge"
+        elif min_kw == 0:
+            mode = "hold" if max_kw else "idle"
+        elif max_kw == 0:
+            mode = "no_charge"
+        else:
+            mode = "self_consumption" if all(is_open) else "limited"
+        return {"min_kw": min_kw, "max_kw": max_kw, "mode": mode}
 
     def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str]:
         return charging_clause(name, self.carrier, row, order_kw)
@@ -142,7 +204,8 @@ class StorageModel(Component):
     """A store of one carrier."""
 
     def __init__(self, program: Program, name: str, spec: Storage):
-        self._name, self._spec = name, spec
+        self._name, self._spec, self._site = name, spec, program.site
+        self._gets_range = program.in_closed_loop and spec.is_battery(program.site)
         self._charge = program.variable(spec.max_charge_kw / 4)
         self._discharge = program.variable(spec.max_discharge_kw / 4)
         self._level, self._shortfall = (program.variable(spec.capacity_kwh / 10) for _ in range(2))
@@ -154,6 +217,8 @@ class StorageModel(Component):
         program.require_zero(f"{name}.level", (due_kwh - level_kwh) / self._level.size)
         program.stored.add(spec.carrier)
         program.flow(spec.carrier, name, discharge_kw - charge_kw)
+        if spec.export:
+            program.generation[spec.carrier] = program.generation[spec.carrier] + discharge_kw
         program.exclusive.append(
             Exclusive(
                 self._charge, self._discharge, lambda plan: plan[f"equipment.{name}.power_kw"]
@@ -183,4 +248,15 @@ class StorageModel(Component):
         )
         numbers.bound(self._shortfall, 0.0, least_kwh - lowest_kwh)
         numbers.guess[self._level.at] = idle_kwh
-        numbers.most_discharged_kw[spec.carrier] += spec.max_discharge_kw
+        given_kw = numbers.most_made_kw if spec.export else numbers.most_discharged_kw
+        given_kw[spec.carrier] += spec.max_discharge_kw
+
+    def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
+        if not self._gets_range:
+            return
+        name, spec, site = self._name, self._spec, self._site
+        start_kwh = spec.level_kwh(numbers.start.of(name))
+        starts_kwh = np.append(start_kwh, columns[signals.LEVEL.of(name)][:-1])
+        policy = BatteryPolicy(spec, (1 - site.control.co2_weight) * spec.running_cost_eur_kwh)
+        ranges = policy.ranges(meter_of(site, name, spec, numbers, columns), starts_kwh)
+        columns[MIN_POWER.of(name)], columns[MAX_POWER.of(name)] = ranges

@@ -1,18 +1,24 @@
 """What the meters show: each month's peak, and how the loads depart from their schedules."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from enrima_ctl.core.observation import Elapsed
-from enrima_ctl.core.series import Array
-from enrima_ctl.estimation.profiles import LearntProfile
+from enrima_ctl.core import signals
+from enrima_ctl.core.component import State
+from enrima_ctl.core.observation import Elapsed, IssuedStep
+from enrima_ctl.core.series import HOUR_S
+from enrima_ctl.core.trace import RESERVED_OWNERS, Trace
+from enrima_ctl.estimation.loads import LoadLearner
 from enrima_ctl.site import Site
 
-_LOAD_RATE = 0.4
 _UNEXPLAINED = 1.5
+_SCHEDULED = signals.column("carrier", "scheduled_kw", "kW", "Scheduled load", internal=True)
+_FORECAST = signals.column("carrier", "forecast_kw", "kW", "Uncorrected load", internal=True)
+# With less bought than this, a surplus that no meter shows may have been sold.
+_BALANCED_KW = 0.05
 
 
 class MeterTracker:
@@ -23,18 +29,21 @@ class MeterTracker:
         self.peak_kw: dict[str, float] = {}
         self._unconfirmed_kw: dict[str, float] = {}
         self._month, self._watched_h = 0, 0.0
-        self._loads: dict[str, LearntProfile] = {}
+        self._loads: dict[str, LoadLearner] = {}
 
-    def update(self, elapsed: Elapsed) -> None:
-        """Take in the step that ended."""
+    def update(self, elapsed: Elapsed, states: Mapping[str, State]) -> None:
+        """Take in the step that ended, given the equipment's states as they are now."""
         last, readings, hours = elapsed.last, elapsed.readings, elapsed.hours
         self._watched_h += hours
-        for name, carrier in self._site.carriers.items() if last else ():
-            assert last is not None
-            load_kw = readings.get(f"load/{name}")
-            if load_kw is not None and self._site.control.learn:
-                profile = self._loads.setdefault(name, LearntProfile(_LOAD_RATE))
-                profile.learn(last.hour, load_kw - last.row[f"carrier.{name}.load_kw"], hours)
+        for name, carrier in self._site.carriers.items():
+            load_kw = last and self._load_kw(name, elapsed, last, states)
+            if last is None or load_kw is None:
+                if name in self._loads:
+                    self._loads[name].miss_reading()
+            else:
+                self._learn(name, load_kw, last, hours)
+            if last is None:
+                continue
             # A meter bills no peak shorter than a quarter hour.
             if carrier.demand_charge_eur_kw and hours > 0.2:
                 planned_kw = 0.0 if elapsed.shadow else last.setpoints.purchase_kw.get(name, 0.0)
@@ -69,19 +78,72 @@ class MeterTracker:
         if "loads" in parts:
             self._loads = {}
 
-    def correct(self, columns: dict[str, Array], hours: Any, forecasts: Container[str]) -> None:
-        """Add the learnt profiles to the loads of an outlook that no forecast gives."""
-        for name, profile in self._loads.items():
+    def _load_kw(
+        self, name: str, elapsed: Elapsed, last: IssuedStep, states: Mapping[str, State]
+    ) -> float | None:
+        """The load's own meter, or else the main meter less all else that it feeds."""
+        readings = elapsed.readings
+        if (load_kw := readings.get(signals.LOAD_READING.of(name))) is not None:
+            return load_kw
+        bought_kw = readings.get(signals.PURCHASE_READING.of(name))
+        sold_kw = readings.get(signals.SALE_READING.of(name))
+        planned = {
+            signals.split(key)[2]: kw
+            for key, kw in last.row.items()
+            if key.startswith(signals.flow(name, ""))
+            and signals.split(key)[2] not in RESERVED_OWNERS
+        }
+        measured = {
+            owner: kw
+            for owner in planned.keys() & self._site.equipment.keys()
+            if (kw := self._site.equipment[owner].measured_flow_kw(name, states[owner])) is not None
+        }
+        # With no device to steer, the main meter is left to tell the zones' heat.
+        if bought_kw is None or not measured or elapsed.shadow or name == self._site.heat_carrier:
+            return None
+        if (
+            sold_kw is None
+            and bought_kw < _BALANCED_KW
+            and any(kw > 0 for kw in (planned | measured).values())
+        ):
+            return None
+        return bought_kw - (sold_kw or 0.0) + sum((planned | measured).values())
+
+    def _learn(self, name: str, load_kw: float, last: IssuedStep, hours: float) -> None:
+        learner = self._loads.setdefault(name, LoadLearner())
+        if _SCHEDULED.of(name) in last.row and self._site.control.learn:
+            learner.learn_profile(last.hour, load_kw - last.row[_SCHEDULED.of(name)], hours)
+        forecast_kw = last.row.get(_FORECAST.of(name), last.row[signals.LOAD.of(name)])
+        learner.learn_error(load_kw - forecast_kw, hours)
+
+    def correct(
+        self, outlook: Trace, hours: Any, forecasts: Container[str], present: Mapping[str, float]
+    ) -> None:
+        """Correct an outlook's loads by history and the present, and give their spread."""
+        columns, leads_h = outlook.columns, (outlook.edges[1:] - outlook.edges[0]) / HOUR_S
+        for name in self._site.carriers:
+            key, now_kw = signals.LOAD.of(name), present.get(signals.LOAD_READING.of(name))
+            load_kw, by_hour_kw = columns[key], None
+            if name not in self._loads and now_kw is None and not load_kw.any():
+                columns[_SCHEDULED.of(name)] = load_kw
+                continue
+            learner = self._loads.setdefault(name, LoadLearner())
             if f"load_{name}_kw" not in forecasts:
-                key = f"carrier.{name}.load_kw"
-                columns[key] = np.maximum(columns[key] + profile.values[hours], 0.0)
+                columns[_SCHEDULED.of(name)] = load_kw
+                departure_kw, by_hour_kw = (values[hours] for values in learner.profile())
+                load_kw = np.maximum(load_kw + departure_kw, 0.0)
+            error_kw = None if now_kw is None else now_kw - load_kw.item(0)
+            correction_kw = learner.correction_kw(leads_h - outlook.hours / 2, error_kw)
+            columns[_FORECAST.of(name)] = load_kw
+            columns[key] = np.maximum(load_kw + correction_kw, 0.0)
+            columns[signals.LOAD_SPREAD.of(name)] = learner.spread_kw(load_kw, by_hour_kw)
 
     def state(self) -> dict[str, Any]:
         """What to store."""
         return {
             "month": self._month,
             "peak_kw": dict(self.peak_kw),
-            "loads": {name: profile.values.tolist() for name, profile in self._loads.items()},
+            "loads": {name: learner.state() for name, learner in self._loads.items()},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -90,5 +152,5 @@ class MeterTracker:
         self._month = int(state["month"])
         self.peak_kw = {n: float(kw) for n, kw in state["peak_kw"].items() if n in carriers}
         self._loads = {
-            n: LearntProfile(_LOAD_RATE, v) for n, v in state["loads"].items() if n in carriers
+            n: LoadLearner.from_state(v) for n, v in state["loads"].items() if n in carriers
         }

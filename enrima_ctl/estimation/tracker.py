@@ -1,13 +1,13 @@
 """The controller's picture of the site, carried from one step to the next."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import Start, State
-from enrima_ctl.core.observation import Elapsed, IssuedStep, Sample
+from enrima_ctl.core.observation import Elapsed, IssuedStep, Observation, Sample
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.estimation.meters import MeterTracker
 from enrima_ctl.estimation.zones import ZoneTracker
@@ -43,14 +43,14 @@ class Tracker:
         sample = self.zones.update(replace(elapsed, states=self._states))
         for name, item in self._site.equipment.items():
             self._states[name] = item.observe(name, self._states[name], elapsed)
-        self.meters.update(elapsed)
+        self.meters.update(elapsed, self._states)
         self._updated_at = elapsed.now
         return sample
 
-    def correct(self, outlook: Trace, hours: Any, forecasts: Container[str]) -> None:
+    def correct(self, outlook: Trace, hours: Any, observation: Observation) -> None:
         """Add what has been learnt about gains and loads to an outlook."""
         self.zones.correct(outlook.columns, hours)
-        self.meters.correct(outlook.columns, hours, forecasts)
+        self.meters.correct(outlook, hours, observation.forecasts, observation.present)
 
     def start(self, outlook: Trace) -> Start:
         """The state to plan from."""

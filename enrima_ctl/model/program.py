@@ -9,12 +9,21 @@ import numpy as np
 
 from enrima_ctl.building.air_system import AirSystem
 from enrima_ctl.building.circuit import CircuitPlan
+from enrima_ctl.core import billing, signals
 from enrima_ctl.core.component import Block, Exclusive, Start
+from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.switch import Switch
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.site import Site
 from enrima_ctl.site.schema import Strategy
+
+
+def co2_eur_kg(site: Site) -> float:
+    """The weight of CO₂ in Eq. 25, times the cost scale."""
+    control = site.control
+    cost_scale = control.cost_scale_eur or site.money.per_eur
+    return control.co2_weight * cost_scale / control.co2_scale_kg
 
 
 class Program:
@@ -116,6 +125,7 @@ class Numbers:
     """The parameters, bounds and first guess of one solve, in the variables' own units."""
 
     def __init__(self, program: Program, outlook: Trace, start: Start, strategy: Strategy):
+        self._site = program.site
         self.outlook, self.start, self.strategy, self.hours = (
             outlook,
             start,
@@ -130,6 +140,7 @@ class Numbers:
         )
         self.parameters = np.zeros(program.parameters[-1].at.stop)
         self.most_made_kw: dict[str, Value] = defaultdict(float)
+        self.sun_kw: dict[str, Value] = defaultdict(float)
         self.most_forced_kw: dict[str, Value] = defaultdict(float)
         self.most_discharged_kw: dict[str, Value] = defaultdict(float)
         self.set(program.hours, self.hours)
@@ -138,6 +149,13 @@ class Numbers:
         prices = (outlook.columns.get(f"carrier.{c}.price_eur_kwh") for c in program.site.carriers)
         dearest = max((price.max() for price in prices if price is not None), default=0.0)
         self.set(program.dearest_eur_kwh, max(0.05, dearest / program.site.money.per_eur))
+
+    def prices(self, carrier: str) -> tuple[Array, Array]:
+        """What a kWh bought costs and a kWh sold earns, with CO₂ weighed as in the objective."""
+        control, columns = self._site.control, self.outlook.columns
+        rates, weight = billing.carrier_rates(columns, carrier), 1 - control.co2_weight
+        sale_price = columns.get(signals.SALE_PRICE.of(carrier), np.zeros(len(self.hours)))
+        return weight * rates.cost_eur + co2_eur_kg(self._site) * rates.co2_kg, weight * sale_price
 
     def copy(self) -> Self:
         """The same numbers, with bounds and parameters that can be changed apart from these."""

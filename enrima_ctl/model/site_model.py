@@ -14,7 +14,7 @@ from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.model.carrier import CarrierModel
 from enrima_ctl.model.commitment import Commitment
-from enrima_ctl.model.program import Numbers, Program
+from enrima_ctl.model.program import Numbers, Program, co2_eur_kg
 from enrima_ctl.model.solver import Solution, Solver
 from enrima_ctl.site import Site
 from enrima_ctl.site.schema import Strategy
@@ -43,6 +43,8 @@ class SiteModel:
         equipment = [item.formulate(name, program) for name, item in tanks_first]
         carriers = [CarrierModel(program, name) for name in site.carriers]
         self._components: list[Component] = [circuit, *zones.values(), *air, *equipment, *carriers]
+        # Orders for devices follow from the settled meters.
+        self._finishing = sorted(self._components, key=lambda each: each not in carriers)
         for carrier, flows in program.flows.items():
             program.outputs |= {f"flow.{carrier}.{owner}": kw for owner, kw in flows.items()}
         program.outputs |= {
@@ -54,9 +56,7 @@ class SiteModel:
         }
         # Eq. 25 times the cost scale, so that the objective and its penalties are in euros.
         control, per_eur = site.control, site.money.per_eur
-        cost_scale = control.cost_scale_eur or per_eur
-        co2_eur_kg = control.co2_weight * cost_scale / control.co2_scale_kg
-        weighted = (1 - control.co2_weight) * program.cost_eur + co2_eur_kg * program.co2_kg
+        weighted = (1 - control.co2_weight) * program.cost_eur + co2_eur_kg(site) * program.co2_kg
         objective = ca.sum1(weighted) / per_eur + program.penalty_eur
         self.solver = Solver(program, objective)
         self.commitment = Commitment(program, self.solver)
@@ -84,7 +84,7 @@ class SiteModel:
         relaxed = self.solver.solve(numbers, near_relaxed, deadline, is_final=False)
         solution = self.commitment.decide(numbers, relaxed, near, deadline)
         columns = outlook.columns | self.solver.columns(numbers, solution)
-        for component in self._components:
+        for component in self._finishing:
             component.finish(numbers, columns)
         self._last = (outlook.edges, relaxed, solution)
         self.objective_eur = solution.objective * self._program.site.money.per_eur

@@ -1,0 +1,187 @@
+"""The range within which a battery should balance the meter, by stochastic dynamic programming.
+
+A plan takes its forecasts for true, and an inverter meets whatever load comes. So the other flows
+are taken from the plan, their sum is given its learnt spread, and a backward recursion finds the
+expected cost from each level onwards. The slope of that cost is what a stored kWh is worth. Set
+against a step's prices, it gives four levels: up to which to buy, down to which to serve the
+load, up to which to store a surplus, and down to which to sell.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from enrima_ctl.core import signals
+from enrima_ctl.core.component import LAST_RESORT_EUR_KWH
+from enrima_ctl.core.series import Array
+
+if TYPE_CHECKING:
+    from enrima_ctl.equipment.storage import Storage
+    from enrima_ctl.model.program import Numbers
+    from enrima_ctl.site import Site
+
+INVERTER_ROOM = signals.column(
+    "equipment", "inverter_room_kw", "kW", "Room left by the panels", internal=True
+)
+
+_LEVELS = 81
+# Five equally likely errors, with a variance of 1.
+_ERRORS = np.array([[-1.462], [-0.598], [0.0], [0.598], [1.462]])
+# The recursion draws each step's error anew, while real ones last for hours and so add up to more.
+_LASTING = 1.5
+# Plain self-consumption is kept unless leaving it gains this share of the mean price.
+_PREFERENCE = 0.005
+# What is left at the horizon's end replaces a purchase at this quantile of the prices.
+_END_QUANTILE = 0.3
+# Only the highest of a month's excesses is billed, so each hour of one bears this share.
+_PEAK_SHARE_PER_H = 0.25
+
+
+class Meter(NamedTuple):
+    """What a battery finds at the meter, in each step or in one."""
+
+    hours: Array
+    net_kw: Array
+    """The expected purchase with the battery idle. A surplus is negative."""
+    spread_kw: Array
+    price: Array
+    sale_price: Array
+    """Where it is negative, a surplus is taken to be curtailed."""
+    max_purchase_kw: Array
+    excess_price: Array
+    """Of each kWh bought beyond that."""
+    max_sale_kw: Array
+    max_discharge_kw: Array
+
+
+def meter_of(
+    site: Site, name: str, spec: Storage, numbers: Numbers, plan: dict[str, Array]
+) -> Meter:
+    """The meter as a solved plan leaves it to one battery."""
+    carrier, zeros = spec.carrier, np.zeros(len(numbers.hours))
+    trade = (signals.flow(carrier, owner) for owner in ("purchase", "sale", "unserved", "spilled"))
+    net_kw = sum(plan.get(key, zeros) for key in trade) - plan[signals.POWER.of(name)]
+    sun_spread_kw = zeros
+    for panels, available_kw in signals.AVAILABLE.by_owner(plan).items():
+        if (made_kw := plan.get(signals.flow(carrier, panels))) is not None:
+            net_kw = net_kw + made_kw - available_kw
+            sun_spread_kw = sun_spread_kw + plan.get(signals.SUN_SPREAD.of(panels), zeros)
+    limit_kw, peak_kw, max_sale_kw = (
+        plan.get(each.of(carrier), zeros + signals.NO_LIMIT_KW)
+        for each in (signals.MAX_PURCHASE, signals.PEAK_TARGET, signals.MAX_SALE)
+    )
+    if site.carriers[carrier].sale_price_eur_kwh is None:
+        max_sale_kw = zeros
+    room_kw = plan.get(INVERTER_ROOM.of(name), zeros + np.inf)
+    price, sale_price = numbers.prices(carrier)
+    peak_price = plan.get(signals.PEAK_RATE.of(carrier), zeros) * _PEAK_SHARE_PER_H
+    return Meter(
+        numbers.hours,
+        net_kw,
+        np.hypot(plan.get(signals.LOAD_SPREAD.of(carrier), zeros), sun_spread_kw),
+        price,
+        sale_price,
+        np.minimum(limit_kw, peak_kw),
+        np.where(peak_kw < limit_kw, peak_price, LAST_RESORT_EUR_KWH * site.money.per_eur),
+        np.minimum(max_sale_kw, np.maximum(room_kw - net_kw, 0.0)),
+        np.clip(room_kw, 0.0, spec.max_discharge_kw),
+    )
+
+
+@dataclass(frozen=True)
+class BatteryPolicy:
+    """Works out one battery's ranges. Charging is positive."""
+
+    spec: Storage
+    wear_price: float
+
+    def ranges(self, meter: Meter, starts_kwh: Array) -> tuple[Array, Array]:
+        """The least and the most power in each step, for the level at which it starts."""
+        spec, steps = self.spec, len(starts_kwh)
+        grid = np.linspace(spec.min_level, spec.max_level, _LEVELS) * spec.capacity_kwh
+        end_price = np.sort(meter.price)[int(_END_QUANTILE * steps)] - self.wear_price
+        cost = -max(end_price, 0.0) * spec.discharge_efficiency * grid
+        worth = self._break_even(meter)
+        levels, found = np.append(grid, 0.0), np.empty((2, steps))
+        for k in reversed(range(steps)):
+            step = Meter(*(values[k] for values in meter))
+            levels[-1] = starts_kwh[k]
+            kept = levels * (1 - spec.loss_per_h) ** step.hours
+            buy_to, serve_to, store_to, sell_to = grid[(cost + worth[k] * grid).argmin(axis=1)]
+            ends = (
+                np.maximum(np.minimum(kept, serve_to), buy_to),
+                np.maximum(np.minimum(kept, sell_to if spec.export else np.inf), store_to),
+                np.minimum(kept, grid[0]),
+                np.maximum(kept, grid[-1]),
+            )
+            low, high, *reach = self._power_kw(np.array(ends) - kept, step)
+            expected = self._expected(step, kept, low, np.maximum(low, high), reach, grid, cost)
+            if (crossed := low > high).any():
+                # A sale earns more than a purchase costs, so only one of the two levels can hold.
+                other = self._expected(step, kept, np.minimum(low, high), high, reach, grid, cost)
+                fixed = np.where(other < expected, high, low)
+                low, high = np.where(crossed, fixed, (low, high))
+                expected = np.minimum(expected, other)
+            cost, found[:, k] = expected[:-1], (low[-1], high[-1])
+            # The inverter stops at its own limits, so a range that reaches one is left open.
+            if not crossed[-1] and max(serve_to, buy_to) == grid[0]:
+                found[0, k] = -spec.max_discharge_kw
+            if not crossed[-1] and store_to == grid[-1]:
+                found[1, k] = spec.max_charge_kw
+        return found[0], found[1]
+
+    def _break_even(self, meter: Meter) -> Array:
+        """The worth of a stored kWh at which buying, serving, storing and selling just pay."""
+        spec, margin = self.spec, _PREFERENCE * np.abs(meter.price).mean() + 1e-9
+        worth = (
+            (meter.price + margin) / spec.charge_efficiency,
+            (meter.price + margin - self.wear_price) * spec.discharge_efficiency,
+            (np.maximum(meter.sale_price, 0.0) - margin) / spec.charge_efficiency,
+            (meter.sale_price - margin - self.wear_price) * spec.discharge_efficiency,
+        )
+        return np.array(worth).T[:, :, None]
+
+    def _power_kw(self, change_kwh: Array, step: Meter) -> Array:
+        """The power that comes closest to making a change of level."""
+        spec = self.spec
+        factor = np.where(change_kwh > 0, 1 / spec.charge_efficiency, spec.discharge_efficiency)
+        power_kw = change_kwh * factor / step.hours
+        return np.asarray(
+            np.minimum(np.maximum(power_kw, -step.max_discharge_kw), spec.max_charge_kw)
+        )
+
+    def _expected(
+        self,
+        step: Meter,
+        kept_kwh: Array,
+        low_kw: Array,
+        high_kw: Array,
+        reach_kw: list[Array],
+        grid: Array,
+        later_cost: Array,
+    ) -> Array:
+        """The expected cost from each level onwards, with the inverter held to a range."""
+        spec, net_kw = self.spec, step.net_kw + _LASTING * step.spread_kw * _ERRORS
+        power_kw = np.minimum(np.maximum(-net_kw, low_kw), high_kw)
+        # Whatever the range, the battery helps to hold the limits.
+        power_kw = np.maximum(power_kw, -net_kw - step.max_sale_kw)
+        power_kw = np.minimum(power_kw, step.max_purchase_kw - net_kw)
+        power_kw = np.minimum(np.maximum(power_kw, reach_kw[0]), reach_kw[1])
+        meter_kw, given_kw = net_kw + power_kw, np.maximum(-power_kw, 0.0)
+        bought_kw = np.maximum(meter_kw, 0.0)
+        sold_kw = np.minimum(bought_kw - meter_kw, step.max_sale_kw)
+        if step.sale_price < 0:
+            sold_kw = np.minimum(sold_kw, given_kw)
+        rate = (
+            step.price * bought_kw
+            + step.excess_price * np.maximum(meter_kw - step.max_purchase_kw, 0.0)
+            - step.sale_price * sold_kw
+            + self.wear_price * given_kw
+        )
+        stored_kw = (power_kw + given_kw) * spec.charge_efficiency
+        stored_kw -= given_kw / spec.discharge_efficiency
+        later = np.interp(kept_kwh + stored_kw * step.hours, grid, later_cost)
+        return np.asarray((rate * step.hours + later).sum(axis=0) / len(_ERRORS))
