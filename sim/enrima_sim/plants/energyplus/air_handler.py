@@ -73,6 +73,13 @@ def takes_only_outside_air(idf: Idf, loop: AirLoop) -> bool:
     return loop.damper is not None and schedule_values(idf, loop.damper[_LEAST_SHARE]) == {1.0}
 
 
+def cycles_with_its_coils(idf: Idf, loop: AirLoop) -> bool:
+    """Whether the fan runs only to heat or cool. One that must bring fresh air cannot."""
+    modes = [unit[_FAN_MODE[unit.kind]] for unit in loop.parts if unit.kind in _FAN_MODE]
+    cycles = [not mode or schedule_values(idf, mode) == {0.0} for mode in modes]
+    return loop.damper is None and any(cycles)
+
+
 class OrderedLoop:
     """An air loop whose clock, damper and supply air follow orders."""
 
@@ -180,11 +187,8 @@ class OrderedLoop:
             return bool(name) and schedule_values(idf, name) != {1.0}
 
         clocks = {each[field] for each, field in switches if is_clock(each[field])}
-        switches += [
-            (unit, field)
-            for unit, field in modes
-            if not clocks or not unit[field] or is_clock(unit[field])
-        ]
+        if not cycles_with_its_coils(idf, loop):
+            switches += modes
         # Coils and terminals may be on the fan's clock, and must then follow it.
         served = [part for each in loop.terminals.values() for part in (each, *idf.parts(each))]
         switches += [

@@ -56,7 +56,14 @@ def _describe(model: Path, name: str, weather: Path | None) -> tuple[Keys, Comme
     found = conditioned_zones(idf)
     zones, loops = site_names(found, air_loops(idf, found))
     survey = Survey(idf, weather, found)
-    envelope, hvac = Envelope(survey, zones), Hvac(idf, survey, zones, loops)
+    hvac = Hvac(idf, survey, zones, loops)
+    ducted = {zone for loop in loops.values() for zone in loop.terminals}
+    served = {n: z for n, z in zones.items() if z.name in ducted or hvac.emitters(n, 1.0)}
+    if not served:
+        kinds = ", ".join(sorted({unit.kind for unit in hvac.left_out})) or "none that may run"
+        raise InputError(f"{model}: a site file has no kind for its zones' equipment: {kinds}")
+    unserved, zones = [zone.name for n, zone in zones.items() if n not in served], served
+    envelope = Envelope(survey, zones)
     site: Keys = {
         "version": 1,
         "name": name,
@@ -73,6 +80,8 @@ def _describe(model: Path, name: str, weather: Path | None) -> tuple[Keys, Comme
         "typical_day": _typical_day(survey),
     }
     comments: Comments = {("air_handlers", each): loop.name for each, loop in loops.items()}
+    if unserved:
+        comments["zones",] = f"left out, with nothing to order: {', '.join(unserved)}"
     comments["location",] = "in standard time, as EnergyPlus keeps it"
     comments["typical_day",] = f"the mean of a January week of {weather.name}"
     for each, zone in zones.items():

@@ -5,7 +5,10 @@ A water coil is given the fuel and the efficiency of the boiler or chiller behin
 
 from typing import Any
 
+import numpy as np
+
 from enrima_sim.plants.energyplus.air_handler import (
+    cycles_with_its_coils,
     schedule_values,
     supply_air_values_c,
     takes_only_outside_air,
@@ -21,7 +24,7 @@ Keys = dict[str, Any]
 # The top of the supply air's reset, where the model's own stays under it (ASHRAE Guideline 36).
 HIGHEST_SUPPLY_AIR_C = 18.0
 # For equipment that EnergyPlus reports no figure of.
-_ASSUMED_COP, _ASSUMED_KW_M2 = 3.0, 0.1
+_ASSUMED_COP, _ASSUMED_KW_M2, _ASSUMED_SENSIBLE_SHARE, _ASSUMED_SUPPLY_C = 3.0, 0.1, 0.75, 12.8
 _CARRIER = {fuel.upper(): names[0] for fuel, names in CARRIERS.items()}
 # The field with the capacity of a heater that has no coil.
 _HEATERS = {
@@ -52,28 +55,25 @@ class Hvac:
         """The table of one loop."""
         loop, flows = self._loops[name], self._flows(self._loops[name])
         fans = of_kind(loop.parts, "fan:")
-        fixed_kw = fan_kw = self._fan_kw(fans)
-        if any(low < high for low, high in flows.values()):
-            shares = [
-                self._survey.cell("Fan Power Fractions", f.name, "Flow Frac 0.1") for f in fans
-            ]
-            fixed_kw *= max(shares, default=0.0)
+        least_m3_s, most_m3_s = np.sum(list(flows.values()), axis=0)
         keys: Keys = {
             "zones": {
                 self._names[zone]: {"max_flow_m3_s": high, "min_flow_m3_s": low}
                 for zone, (low, high) in flows.items()
             },
-            "fan_kw": fan_kw,
-            "fan_fixed_kw": fixed_kw,
+            "fan_kw": self._fan_kw(fans),
+            "fan_fixed_kw": sum(self._fixed_kw(fan, least_m3_s / most_m3_s) for fan in fans),
             "economiser": loop.damper is not None and loop.damper[7] not in ("", "NOECONOMIZER"),
             "heat_recovery": self._recovery(loop.parts),
             "heating": self._heating(self._main_heaters(loop)),
             "cooling": self._cooling(loop.parts),
         }
         own_c = {c for m in loop.supply_air_managers for c in supply_air_values_c(self._idf, m)}
-        if loop.supply_air_managers or len(flows) > 1:
-            own_c = own_c or {12.8}
+        if loop.supply_air_managers:
+            own_c = own_c or {_ASSUMED_SUPPLY_C}
             keys["supply_air_c"] = [min(own_c), max(*own_c, HIGHEST_SUPPLY_AIR_C)]
+        elif len(flows) > 1 and any(":vav:" in each.kind for each in loop.terminals.values()):
+            keys["supply_air_c"] = [_ASSUMED_SUPPLY_C] * 2  # No order can move it.
         return keys
 
     def ventilation(self, name: str) -> Keys:
@@ -186,20 +186,33 @@ class Hvac:
         return {"capacity_kw": capacity_kw} | source
 
     def _cooling(self, parts: list[IdfObject]) -> Keys | None:
-        """Cooling coils as one, with their sensible capacity."""
+        """Cooling coils as one. Capacity and COP count only sensible heat, as the model does."""
         coils, cell = of_kind(parts, "coil:cooling"), self._survey.cell
-        capacity_kw = sum(
-            max(cell("Cooling Coils", coil.name, "Nominal Sensible Capacity"), 0.0) / 1000
-            or 0.75 * max(cell("Cooling Coils", coil.name, "Nominal Total Capacity"), 0.0) / 1000
-            for coil in coils
+        sensible_kw, total_kw = (
+            sum(max(cell("Cooling Coils", c.name, f"Nominal {part} Capacity"), 0.0) for c in coils)
+            / 1000
+            for part in ("Sensible", "Total")
         )
-        if not capacity_kw:
+        if not total_kw:
             return None
-        if _is_water(coils):
-            return {"capacity_kw": capacity_kw} | self._chilled_water()
+        share = min(sensible_kw / total_kw, 1.0) or _ASSUMED_SENSIBLE_SHARE
         rated = cell("Cooling Coils", coils[0].name, "Nominal Efficiency")
-        cop = rated if rated > 1 else _ASSUMED_COP
-        return {"capacity_kw": capacity_kw, "carrier": "electricity", "cop": cop}
+        source: Keys = {"carrier": "electricity", "cop": rated if rated > 1 else _ASSUMED_COP}
+        source = self._chilled_water() if _is_water(coils) else source
+        source["cop" if "cop" in source else "efficiency"] *= share
+        return {"capacity_kw": share * total_kw} | source
+
+    def _fixed_kw(self, fan: IdfObject, least_share: float) -> float:
+        """The fixed part that makes the site's square law true at the least flow, where it can."""
+        if least_share > 0.999:
+            return self._fan_kw([fan])
+        flows = np.linspace(0, 1, 11)
+        powers = [
+            self._survey.cell("Fan Power Fractions", fan.name, f"Flow Frac {flow:.1f}")
+            for flow in flows
+        ]
+        share = (np.interp(least_share, flows, powers) - least_share**2) / (1 - least_share**2)
+        return self._fan_kw([fan]) * float(np.clip(share, 0.0, 1.0)) * (least_share > 0)
 
     def _fan_kw(self, fans: list[IdfObject]) -> float:
         return sum(self._survey.cell("Fans", f.name, "Rated Electricity Rate") for f in fans) / 1000
@@ -224,24 +237,37 @@ class Hvac:
         scale, flows = min(design_m3_s / sum(most.values()), 1.0) or 1.0, {}
         for zone, terminal in loop.terminals.items():
             share = survey.week(s.LEAST_FLOW_SHARE, terminal.name).max()
-            share = 1.0 if ":constantvolume:" in terminal.kind else share
+            if ":constantvolume:" in terminal.kind:
+                share = scale * self._idle_share(loop, design_m3_s)
             flows[zone] = (most[zone] * min(share, scale), most[zone] * scale)
         return flows
+
+    def _idle_share(self, loop: AirLoop, design_m3_s: float) -> float:
+        """The share of its design flow that a unit moves while it neither heats nor cools."""
+        if cycles_with_its_coils(self._idf, loop):
+            return 0.0
+        units = of_kind(loop.parts, "airloophvac:unitarysystem")
+        idle_m3_s = sum(self._survey.size(u, "No Load Supply Air Flow Rate", 32) for u in units)
+        return idle_m3_s / design_m3_s if 0 < idle_m3_s < design_m3_s else 1.0
 
     def _design_outside_m3_s(self, zone: str) -> float:
         rows = (row for row in self._survey.tables["ZoneSizes"] if row["ZoneName"].upper() == zone)
         return float(max((row["CalcOutsideAirFlow"] for row in rows), default=0.0))
 
     def _fresh_air_m3_s(self, loop: AirLoop, damper: IdfObject) -> dict[str, float]:
-        most = {zone: high for zone, (_, high) in self._flows(loop).items()}
+        """The loop's least outside air, as far as its terminals' least flows can carry it."""
+        flows = self._flows(loop)
         if takes_only_outside_air(self._idf, loop):
-            return {zone: low for zone, (low, _) in self._flows(loop).items()}
-        needs = {zone: self._design_outside_m3_s(zone) for zone in most}
-        least_m3_s = self._survey.size(damper, "Minimum Outdoor Air Flow Rate", 5)
-        if least_m3_s:
-            shares = needs if any(needs.values()) else most
-            needs = {zone: least_m3_s * x / sum(shares.values()) for zone, x in shares.items()}
-        return {zone: min(needs[zone], most[zone]) for zone in most}
+            return {zone: low for zone, (low, _) in flows.items()}
+        most = np.array([low or high for low, high in flows.values()])
+        needs = np.array([self._design_outside_m3_s(zone) for zone in flows])
+        if least_m3_s := self._survey.size(damper, "Minimum Outdoor Air Flow Rate", 5):
+            shares = needs if needs.any() else most
+            needs = least_m3_s * shares / shares.sum()
+        given = np.minimum(needs, most)
+        if (room := most - given).any():
+            given += room * min((needs - given).sum() / room.sum(), 1.0)
+        return dict(zip(flows, given.tolist(), strict=True))
 
 
 def _heater(kind: str, coil: Keys) -> Keys:
