@@ -32,7 +32,7 @@ class HeatedFloorBuilding(SingleZoneBuilding):
             raise InputError(f"{files.idf}: has a heated floor; make that the zone's only emitter")
         self._emitter = emitters[0]
         self._source = idf.all("districtheating:water")[0]
-        self._left_kj = self._left_s = self._outdoor_c = 0.0
+        self._left_kj = self._left_s = self._owed_kw = self._outdoor_c = 0.0
         for variable in (_TEMP, _FLOW):
             idf.add("output:variable", self._source[1], variable, "RunPeriod")
         super().__init__(scenario, files, idf)
@@ -49,9 +49,15 @@ class HeatedFloorBuilding(SingleZoneBuilding):
     def advance(
         self, period: int, setpoints: Setpoints, most_kw: Mapping[str, float], least_heat_kw: float
     ) -> BuildingOutcome:
-        self._left_s, self._left_kj = self.period_s, most_kw[self.carrier] * self.period_s
+        self._left_s = self.period_s
+        self._left_kj = (most_kw[self.carrier] - self._owed_kw) * self.period_s
         self._outdoor_c = self.scenario.steps["outdoor_temp_c"].item(period)
-        return super().advance(period, setpoints, most_kw, least_heat_kw)
+        outcome = super().advance(period, setpoints, most_kw, least_heat_kw)
+        # What the last tick took beyond the limit is drawn in the next period.
+        ((key, heat_kw),) = outcome.draws_kw.items()
+        outcome.draws_kw[key] = min(heat_kw + self._owed_kw, most_kw[self.carrier])
+        self._owed_kw += heat_kw - outcome.draws_kw[key]
+        return outcome
 
     def obey(self, setpoints: Setpoints) -> None:
         super().obey(setpoints)
