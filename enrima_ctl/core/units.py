@@ -60,6 +60,7 @@ UNITS: dict[Kind, tuple[MeasureUnit, ...]] = {
 
 _SPELLINGS = (
     (r"(?<![a-z])(deg(rees?)?_?|per_)", ""),
+    (r"(k)ilo_?watt_?hours?|(m)ega_?watt_?hours?", r"\1\2wh"),
     (r"^celsius$", "c"),
     (r"^fahrenheit$", "f"),
     (r"^kelvin$", "k"),

@@ -60,6 +60,7 @@ class Persistence:
         """What is wrong, and how the export to InfluxDB stands."""
         export = self._exporter.health()
         problems = [*self.store.problems(), self._problem, export["problem"]]
+        problems.append(self._exporter.rejection())
         return [problem for problem in problems if problem], export
 
     def close(self) -> None:

@@ -45,6 +45,7 @@ class ForecastStore:
 
     def __init__(self, site: Site) -> None:
         self._zone, self._money = site.location.zone, site.money
+        self._vat = {name: carrier.spot_vat for name, carrier in site.carriers.items()}
         self.setups: dict[str, Forecast] = {"weather": Weather()}
         for carrier in site.carriers:
             self.setups[f"price/{carrier}"] = self.setups[f"sale_price/{carrier}"] = Prices()
@@ -140,7 +141,8 @@ class ForecastStore:
         if isinstance(setup, Weather):
             return parse_weather(document, setup, self._zone)
         if isinstance(setup, Prices):
-            series, billed = parse_prices(document, setup, self._zone, self._money)
+            vat = self._vat[name.partition("/")[2]]
+            series, billed = parse_prices(document, setup, self._zone, self._money, vat)
             return {keys[0] if billed else keys[-1]: series}
         return {keys[0]: parse_co2(document, setup, self._zone)}
 

@@ -1,5 +1,6 @@
 """From a JSON document to series of prices, emission factors or weather."""
 
+import re
 from datetime import timedelta, timezone, tzinfo
 from typing import Any
 
@@ -25,24 +26,45 @@ from enrima_ctl.feeds.timestamps import intervals
 from enrima_ctl.site.inputs import Forecast, Prices, Weather
 
 _PLAIN = 'send a list like [{"start": …, "end": …, "value": …}], or set source or path'
+# Tibber bills in the home's own currency. No day has been typically dearer than this in euros.
+_KRONER, _DEAR_EUR_KWH = {"Europe/Oslo": "NOK", "Europe/Stockholm": "SEK"}, 1.0
 
 
 def parse_prices(
-    document: Any, setup: Prices, zone: tzinfo, money: Currency = EUR
+    document: Any, setup: Prices, zone: tzinfo, money: Currency = EUR, vat: float = 0.0
 ) -> tuple[Series, bool]:
     """Prices of a kWh in the site's currency, and whether they are as billed, with fees and VAT."""
     document = _at_path(document, setup)
     rows = None if setup.value_path else provider_rows(document, setup.source, setup.area)
     rows = rows or _plain_rows(document, setup)
-    stated = str(rows.currency or money.code).upper().replace("€", "EUR")
-    if stated != money.code and setup.scale is None:
+    if setup.scale is None:
+        _check_currency(rows, setup, zone, money)
+    series = _series(rows, money.price_range, zone, setup)
+    is_unsaid = rows.may_be_kroner and setup.scale is None and setup.unit is None
+    if is_unsaid and len(series.value) and np.median(series.value) > _DEAR_EUR_KWH * money.per_eur:
         raise PayloadError(
-            f"is in {shown(rows.currency)}; ask the service for {money.code}, or set scale to the "
-            "exchange rate",
+            f"names no currency, and is too dear for {money.code}; ask the service for currency "
+            "too, or set the site's currency",
             "unit",
         )
-    billed = rows.billed if setup.billed is None else setup.billed
-    return _series(rows, money.price_range, zone, setup), billed
+    if rows.has_vat and setup.billed is None:
+        series = Series(series.start, series.end, series.value / (1 + vat))
+    return series, rows.billed if setup.billed is None else setup.billed
+
+
+def _check_currency(rows: Rows, setup: Prices, zone: tzinfo, money: Currency) -> None:
+    stated = rows.currency or setup.unit
+    if rows.may_be_kroner:
+        stated = stated or _KRONER.get(str(zone))
+    if not stated:
+        return
+    is_other_code = re.fullmatch("[A-Z]{3}", str(stated)) and stated != money.code
+    if is_other_code or money.is_foreign(str(stated)):
+        raise PayloadError(
+            f"is in {shown(stated)}, and the site in {money.code}; set the site's currency, or "
+            "set scale to the exchange rate",
+            "unit",
+        )
 
 
 def parse_co2(document: Any, setup: Forecast, zone: tzinfo) -> Series:
@@ -125,7 +147,7 @@ def _plain_rows(document: Any, setup: Forecast, key: str | None = None) -> Rows:
     start = setup.start_path or ("time" if rows and rows[0].keys() >= {"time"} else "start")
     ends = column(setup.end_path or "end", setup.end_path is not None)
     unit = rows[0].get("unit") if rows and key is None else None
-    return Rows(column(start), ends, column(key or setup.value_path or "value"), unit)
+    return Rows(column(start), ends, column(key or setup.value_path or "value"), unit, unit)
 
 
 def _series(rows: Rows, quantity: Quantity, zone: tzinfo, setup: Forecast | None = None) -> Series:

@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.money import price_unit
 from enrima_ctl.core.text import decode
 from enrima_ctl.core.units import Kind, MeasureUnit, find_unit, unit_choices
 from enrima_ctl.site.inputs import split_path
@@ -89,7 +90,7 @@ def shown(value: Any) -> str:
 
 def known_unit(text: Any, kind: Kind) -> MeasureUnit:
     """The unit that a payload names."""
-    unit = find_unit(str(text), kind)
+    unit = price_unit(str(text)) if kind == "price" else find_unit(str(text), kind)
     if unit is None:
         raise PayloadError(
             f"has the unit {shown(text)}; set unit to one of {unit_choices(kind)}", "unit"

@@ -19,12 +19,18 @@ class Rows(NamedTuple):
     unit: Any = None
     currency: Any = None
     billed: bool = True
+    has_vat: bool = False
+    """Market prices to which VAT has been added, and no fees."""
+    may_be_kroner: bool = False
+    """The service bills in several currencies, and did not say in which."""
 
 
 def objects(rows: Any) -> list[dict[str, Any]]:
     """A list of rows. A service with nothing to say yet may send null."""
     if rows is None:
         return []
+    if isinstance(rows, list) and all(isinstance(row, list) and len(row) == 3 for row in rows):
+        return [dict(zip(("start", "end", "value"), row, strict=True)) for row in rows]
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise PayloadError("should hold a list of objects, each with a start and a value")
     return rows
@@ -36,14 +42,16 @@ def _columns(rows: list[dict[str, Any]], *keys: str) -> list[list[Any]]:
 
 def _awattar(rows: list[dict[str, Any]]) -> Rows:
     starts, ends, values = _columns(rows, "start_timestamp", "end_timestamp", "marketprice")
-    return Rows(starts, ends, values, rows[0].get("unit", "€/MWh"), billed=False)
+    unit = rows[0].get("unit", "€/MWh")
+    return Rows(starts, ends, values, unit, unit, billed=False)
 
 
 def _energy_charts(reply: dict[str, Any], _: str | None) -> Rows:
     starts, values = reply["unix_seconds"], reply.get("price")
     if not (isinstance(starts, list) and isinstance(values, list) and len(starts) == len(values)):
         raise PayloadError("should hold unix_seconds and price as lists of the same length")
-    return Rows(starts, None, values, reply.get("unit", "€/MWh"), billed=False)
+    unit = reply.get("unit", "€/MWh")
+    return Rows(starts, None, values, unit, unit, billed=False)
 
 
 def _nordpool_sensor(reply: dict[str, Any], _: str | None) -> Rows:
@@ -55,7 +63,7 @@ def _nordpool_sensor(reply: dict[str, Any], _: str | None) -> Rows:
     cents = reply.get("price_in_cents") or money.lower() in ("c", "ct", "cent", "öre", "øre")
     energy = energy or reply.get("unit") or ("kWh" if cents else "")
     unit = f"{'ct' if cents else '€'}/{energy}" if energy else None
-    return Rows(starts, ends, values, unit, currency, billed=False)
+    return Rows(starts, ends, values, unit, currency, billed=False, has_vat=True)
 
 
 def _nordpool_portal(reply: dict[str, Any], area: str | None) -> Rows:
@@ -73,7 +81,9 @@ def _tibber(reply: dict[str, Any], _: str | None) -> Rows:
     info = objects([reply.get("priceInfo", reply) or {}])[0]
     rows = objects(info.get("today")) + objects(info.get("tomorrow"))
     starts, values = _columns(rows, "startsAt", "total")
-    return Rows(starts, None, values, "€/kWh", rows[0].get("currency") if rows else None)
+    stated = holders([rows[:1], info.get("current")], "currency")
+    currency = stated[0]["currency"] if stated else None
+    return Rows(starts, None, values, "€/kWh", currency, may_be_kroner=not currency)
 
 
 def _evcc(reply: dict[str, Any], _: str | None) -> Rows:
@@ -90,7 +100,7 @@ def _pvpc(reply: dict[str, Any], area: str | None) -> Rows:
         days.setdefault(str(row.get("Dia")), {})[str(row.get("Hora"))] = row.get(column)
     starts = [s for day in days for s in _pvpc_starts(day, list(days[day]))]
     values = [value for hours in days.values() for value in hours.values()]
-    return Rows(starts, [start + HOUR_S for start in starts], values, "€/MWh")
+    return Rows(starts, [start + HOUR_S for start in starts], values, "€/MWh", "EUR")
 
 
 def _pvpc_starts(day: str, labels: list[str]) -> list[float]:

@@ -44,6 +44,7 @@ _KEYS: dict[Kind, tuple[tuple[str, str, str], ...]] = {
 _TIME_PATHS = ("time", "timestamp", "last_seen", "Time", "StatusSNS.Time", "params.ts", "ts")
 _SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _WITH_UNIT = re.compile(r"\s*([-+]?\d+(?:[.,]\d+)?)\s*([^\d\s.,].{0,15})")
+_SHELLY_SLEEP_S = 2.5 * HOUR_S  # On batteries, it reports a steady room every two hours.
 _UNSET_CLOCK_S = 1e9  # A device that has not reached a time server counts from its start.
 
 
@@ -53,6 +54,10 @@ class Measurement(NamedTuple):
     value: float
     counter: bool
     time_s: float | None
+    channel: str | None = None
+    """Which of a Shelly's components it was found in, if no path says where to look."""
+    lasts_s: float = 0.0
+    """How long this kind of device may rightly stay silent."""
 
 
 def parse_reading(
@@ -73,11 +78,35 @@ def parse_reading(
         value = _SWITCH.get(str(raw).lower(), value)
     if math.isnan(value):
         raise PayloadError(f"says {shown(raw)}, which is no number", "unavailable")
-    named = setup.unit or named
+    named = setup.unit or named or _bare_unit(document, setup, kind)
     unit = known_unit(named, kind) if named else UNITS[kind][0]
     value *= 1.0 if setup.scale is None else setup.scale
-    time_s = _time(document, setup, zone, now)
-    return Measurement(value * unit.scale + unit.offset, unit.amount, time_s)
+    time_s, channel = _time(document, setup, zone, now), _channel(document, setup, kind)
+    lasts_s = _SHELLY_SLEEP_S if kind == "temperature" and _is_shelly(document, setup) else 0.0
+    return Measurement(value * unit.scale + unit.offset, unit.amount, time_s, channel, lasts_s)
+
+
+def _is_shelly(document: Any, setup: Sensor) -> bool:
+    by_name = setup.source == "shelly" or (setup.topic or "").lower().startswith("shell")
+    return by_name or bool(holders(document, "tC"))
+
+
+def _bare_unit(document: Any, setup: Sensor, kind: Kind) -> str | None:
+    """These makes send a power in W, also as a bare number. A scale is the user's own say."""
+    topic = (setup.topic or "").lower()
+    by_topic = topic.startswith(("shell", "zigbee2mqtt/")) and topic.endswith("power")
+    is_bare = isinstance(document, str) and setup.scale is None
+    return "W" if kind == "power" and is_bare and (setup.source or by_topic) else None
+
+
+def _channel(document: Any, setup: Sensor, kind: Kind) -> str | None:
+    """A Shelly notifies of one component at a time, such as ``switch:1``."""
+    params = document.get("params") if isinstance(document, dict) and not setup.path else None
+    for _, key, _ in _KEYS.get(kind, ()) if isinstance(params, dict) else ():
+        for name, part in _without_chips(params).items():
+            if ":" in name and holders(part, key):
+                return str(name)
+    return None
 
 
 def _pick(document: Any, setup: Sensor, kind: Kind) -> tuple[Any, Any]:
@@ -117,7 +146,7 @@ def _without_chips(document: Any) -> Any:
     return {
         key: _without_chips(value)
         for key, value in document.items()
-        if key != "ESP32" and not (key == "temperature" and isinstance(value, dict))
+        if key not in ("ESP32", "ANALOG") and not (key == "temperature" and isinstance(value, dict))
     }
 
 

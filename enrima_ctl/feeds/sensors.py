@@ -7,7 +7,7 @@ from typing import NamedTuple
 from enrima_ctl.core import quantities, signals
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.units import UNITS
-from enrima_ctl.feeds.payload import PayloadError
+from enrima_ctl.feeds.payload import PayloadError, shown
 from enrima_ctl.feeds.sensor_payloads import CLOCK_SLACK_S, Measurement
 from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Sensor
@@ -69,6 +69,7 @@ class Channel:
         self.stuck_s = hours * HOUR_S if hours else math.inf
         self.last: Point | None = None
         self.age_unknown = False
+        self._channels: list[str] = []
         self.device_time: DeviceTime | None = None
         self._changed_at = 0.0
         self._suspects: list[Point] = []
@@ -78,6 +79,9 @@ class Channel:
 
     def add(self, reading: Measurement, now: float, monotonic: float, retained: bool) -> None:
         """Take in a reading, or raise PayloadError with the reason not to."""
+        self._check_channel(reading.channel)
+        if self.setup.max_age_minutes is None:
+            self.max_age_s = max(self.max_age_s, reading.lasts_s)
         if reading.time_s is not None:
             self.device_time = DeviceTime(reading.time_s - monotonic, retained)
         # A time in the future shows only that one of the two clocks is wrong.
@@ -150,6 +154,15 @@ class Channel:
         if span_s > 0:
             self._window.area += value * span_s
             self._window.covered_s += span_s
+
+    def _check_channel(self, channel: str | None) -> None:
+        """Once two have been heard, neither can be told to be the right one."""
+        if channel is not None and channel not in self._channels and len(self._channels) < 2:
+            self._channels.append(channel)
+        if len(self._channels) > 1:
+            self.last = None
+            first, second = map(shown, self._channels)
+            raise PayloadError(f"comes from both {first} and {second}; set path to the one to use")
 
     def _check_range(self, value: float) -> None:
         if not self.low <= value <= self.high:

@@ -5,7 +5,10 @@ extra write, and loses nothing that the history still holds.
 """
 
 import logging
+import math
+import re
 import threading
+import time
 from typing import Any
 
 from enrima_ctl.core.errors import InputError
@@ -20,6 +23,8 @@ TIMEOUT_S = 20.0
 RETRY_S = (1.0, 60.0)
 STOP_S = 1.0
 BATCH_LINES = 2000
+# A rejection stays a problem for this long, which is over two steps.
+REJECTION_SHOWN_S = 3 * 3600.0
 
 # The server has read the request, and will never take some of it.
 _REFUSALS = (400, 413, 422)
@@ -48,6 +53,7 @@ class Exporter:
         self._client: Any = None
         self._error: str | None = None
         self._refusal: str | None = None
+        self._refused_at = -math.inf
         self._counts = {"sent": 0, "rejected": 0, "expired": 0}
 
     def start(self) -> None:
@@ -72,6 +78,16 @@ class Exporter:
         queued = self._store.unsent(_target(self._settings), 1).waiting
         state = {"enabled": True, "queued": queued, "problem": self._error}
         return state | self._counts | {"last_rejection": self._refusal}
+
+    def rejection(self) -> str | None:
+        """A sentence for the status, if points were lost of late."""
+        if time.monotonic() - self._refused_at > REJECTION_SHOWN_S:
+            return None
+        if "retention" in str(self._refusal).lower():
+            return (
+                "InfluxDB: rejects points that are older than its retention; newer ones are sent."
+            )
+        return "InfluxDB: rejects some points, which are skipped; see influxdb.last_rejection."
 
     def _run(self) -> None:
         assert self._settings is not None
@@ -121,7 +137,7 @@ class Exporter:
     def _send(self, batch: Batch) -> None:
         from enrima_ctl.history.influx_schema import lines  # The client takes 25 MB.
 
-        all_lines = lines(batch, self._site.name)
+        all_lines = lines(batch, self._site.name, self._site.currency)
         parts = (all_lines[n : n + BATCH_LINES] for n in range(0, len(all_lines), BATCH_LINES))
         rejected = sum(map(self._deliver, parts))
         self._counts["sent"] += len(all_lines) - rejected
@@ -131,21 +147,36 @@ class Exporter:
         if batch.expired:
             log.warning("InfluxDB: %d entries left the history unsent", batch.expired)
 
-    def _deliver(self, lines: list[str]) -> int:
-        """Write lines, and count those refused. Halving finds them, as some servers drop all."""
+    def _deliver(self, lines: list[str], is_whole: bool = True) -> int:
+        """Write lines, and count those refused."""
         refusal = self._post(lines)
         if refusal is None:
             return 0
-        if len(lines) == 1:
+        if is_whole and not _blames_a_point(refusal):
+            samples = dict.fromkeys((lines[0], lines[len(lines) // 2], lines[-1]))
+            if all(self._post([line]) for line in samples):
+                raise _OutageError(f"takes no point; look at its limits. It said: {refusal}")
+        if (count := self._count_refused(lines, refusal)) is not None:
             if self._refusal is None:
-                log.warning(
-                    "InfluxDB: rejected a point, and any more are only counted: %s", refusal
-                )
-            self._refusal = refusal
-            return 1
+                log.warning("InfluxDB: rejected a point: %s", self._clean(refusal))
+            self._refusal, self._refused_at = self._clean(refusal), time.monotonic()
+            return count
         if self._stopping.is_set():
             raise _OutageError("stopped before all was sent")
-        return self._deliver(lines[: len(lines) // 2]) + self._deliver(lines[len(lines) // 2 :])
+        # Some servers drop a whole request for one point, so halving must find it.
+        lines, half = sorted(lines, key=_instant), len(lines) // 2
+        return self._deliver(lines[half:], False) + self._deliver(lines[:half], False)
+
+    def _count_refused(self, lines: list[str], refusal: str) -> int | None:
+        """How many lines a refusal is about, if the server has all the others."""
+        if len(lines) == 1:
+            return 1
+        if "partial write" in refusal.lower():
+            dropped = [int(count) for count in re.findall(r"dropped[= ](\d{1,9})", refusal)]
+            return min(sum(dropped) or refusal.count("line_number") or 1, len(lines))
+        if "retention" in refusal.lower() and self._post([max(lines, key=_instant)]):
+            return len(lines)
+        return None
 
     def _post(self, lines: list[str]) -> str | None:
         """Why the server will never take these lines, or None if it has them."""
@@ -171,11 +202,11 @@ class Exporter:
             writer.write(settings.bucket, record="\n".join(lines), write_precision="ms")
         except ApiException as error:
             body = error.body or error.reason or ""
-            said = self._clean(body.decode(errors="replace") if isinstance(body, bytes) else body)
+            whole = body.decode(errors="replace") if isinstance(body, bytes) else body
+            said = self._clean(whole)
             # A 400 may also come from a proxy, or be about the request; then no point is at fault.
-            named = error.status != 400 or any(word in said.lower() for word in _BAD_POINT)
-            if error.status in _REFUSALS and named:
-                return said
+            if error.status in _REFUSALS and (error.status != 400 or _blames_a_point(whole)):
+                return str(whole or error.status)
             if not error.status:
                 raise _OutageError(f"{settings.url}: {said}; check ca_file") from None
             fix = _FIXES.get(error.status, "look at the server's log")
@@ -190,3 +221,11 @@ class Exporter:
 def _target(settings: InfluxDb) -> str:
     """Another server or bucket gets the whole history."""
     return f"{settings.url} {settings.org} {settings.bucket}"
+
+
+def _blames_a_point(said: str) -> bool:
+    return any(word in said.lower() for word in _BAD_POINT)
+
+
+def _instant(line: str) -> int:
+    return int(line.rpartition(" ")[2])

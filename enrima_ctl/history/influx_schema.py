@@ -27,7 +27,7 @@ _PRICES = (signals.PRICE, signals.SALE_PRICE, signals.PRICE_ESTIMATED)
 Row = tuple[str, float, dict[str, str], Mapping[str, Any]]
 
 
-def lines(batch: Batch, site: str) -> list[str]:
+def lines(batch: Batch, site: str, currency: str = "EUR") -> list[str]:
     """A batch as lines, stamped in milliseconds. A damaged entry gives none."""
     rows: list[Row] = []
     previous = unpack(batch.previous or b"")
@@ -39,7 +39,7 @@ def lines(batch: Batch, site: str) -> list[str]:
             detail = json.dumps(body["detail"], ensure_ascii=False)
             rows.append(("event", body["at"], {"kind": body["kind"]}, {"detail": detail}))
             continue
-        rows += _decision(body)
+        rows += _decision(body, currency)
         if previous is not None:
             rows += _amounts(previous, body)
         rows += _plan(body, unpack(entry.plan or b""))
@@ -73,10 +73,11 @@ def _by_owner(columns: Mapping[str, float]) -> dict[tuple[str, str], dict[str, f
     return groups
 
 
-def _decision(this: Step) -> Iterator[Row]:
+def _decision(this: Step, currency: str) -> Iterator[Row]:
     at, supply = this["at"], signals.SUPPLY_WATER_TEMP.name
     controller = {
         "schema": SCHEMA_VERSION,
+        "currency": currency,
         "mode": this["mode"],
         # An operator's pause is no fault.
         "degraded": not this["paused"] and (this["mode"] in _DEGRADED or bool(this["failure"])),

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from enrima_ctl.core.money import price_unit
 from enrima_ctl.core.signals import READINGS
 from enrima_ctl.core.table import Name, NonNegative, Positive, Table, require_order
 from enrima_ctl.core.units import Kind, find_unit, unit_choices
@@ -78,7 +79,7 @@ Url = Annotated[str, Field(max_length=2000), AfterValidator(_check_url)]
 
 
 def _check_unit(unit: str | None, kind: Kind, key: str = "unit") -> None:
-    if unit is not None and find_unit(unit, kind) is None:
+    if unit is not None and not (price_unit(unit) if kind == "price" else find_unit(unit, kind)):
         raise ValueError(f"{key} {unit!r} does not fit here; use one of {unit_choices(kind)}")
 
 

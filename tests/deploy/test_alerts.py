@@ -4,7 +4,7 @@ import operator
 import re
 from pathlib import Path
 
-from deploy.grafana import filled, provisioned, recording
+from deploy.grafana import DASHBOARD, filled, provisioned, recording
 from enrima_ctl.site.load import change_site
 from history.decisions import HOUR, SITE, T0, record
 from servers import InfluxDB
@@ -34,7 +34,7 @@ def breaching(server, rule, now):
     assert (threshold["expression"], threshold["refId"]) == (reduce["refId"], rule["condition"])
     first_s = now - rule["data"][0]["relativeTimeRange"]["from"]
     statement = filled(query["query"], first_s, now, now)
-    # One row a series is quicker to read than 30 days of them.
+    # One row a series is quicker to read than all of them.
     statement = f"SELECT last(*) FROM ({statement}) WHERE time >= {first_s:.0f}s GROUP BY *"
     evaluator = threshold["conditions"][0]["evaluator"]
     passes = getattr(operator, evaluator["type"])
@@ -66,7 +66,15 @@ def test_each_alert_fires_for_its_own_fault_and_no_other(tmp_path):
             "Comfort breach": {"cold": 3.2, "warm": 3.2},
             "Lasting problem": {"stale": 7.0},
         }
-        assert breaching(server, RULES[0], T0 + 29 * 24 * HOUR) == set(HISTORIES)
+        assert breaching(server, RULES[0], T0 + 58 * HOUR) == set(HISTORIES)
+
+
+def test_no_query_spans_more_than_influxdb_3_core_allows():
+    """It reads 432 files at most, and writes one every ten minutes."""
+    assert all(rule["data"][0]["relativeTimeRange"]["from"] < 432 * 600 for rule in RULES)
+    queries = [target["query"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+    for query in queries:
+        assert re.search(r"\$timeFilter|time > now\(\) - (75m|60h)", query), query
 
 
 def test_the_runbook_has_an_entry_for_each_alert():

@@ -14,7 +14,7 @@ from enrima_sim.scenario import build_scenario
 from history.decisions import SITE, record
 from servers import InfluxDB
 
-PANELS = {panel["title"]: panel for panel in DASHBOARD["panels"]}
+PANELS = {panel["title"].removesuffix(" ($currency)"): panel for panel in DASHBOARD["panels"]}
 
 
 class Day:
@@ -94,7 +94,8 @@ def check_every_query_and_style_finds_its_series(day, panel):
 
 
 def check_selectors(day):
-    sites, zones = (day.rows(variable["query"]) for variable in DASHBOARD["templating"]["list"])
+    sites, zones, money = (day.rows(each["query"]) for each in DASHBOARD["templating"]["list"])
+    assert [row["last"] for row in money] == ["EUR"]
     assert [row["value"] for row in sites] == ["campus", "pinkafeld"]
     assert [row["value"] for row in zones] == ["hall", "offices"]
 

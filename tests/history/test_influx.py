@@ -7,6 +7,7 @@ import ssl
 import subprocess
 import sys
 import threading
+import time
 from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -150,6 +151,22 @@ def test_a_rejected_point_does_not_block_the_rest(server, tmp_path):
     assert hours_in(server) == [0, 1, 2]
 
 
+def test_points_past_the_retention_cost_one_request_and_are_a_problem(
+    server, tmp_path, monkeypatch
+):
+    server.query("ALTER RETENTION POLICY autogen ON enrima DURATION 1d SHARD DURATION 1h")
+    requests, post = [], Exporter._post
+    monkeypatch.setattr(Exporter, "_post", lambda *args: requests.append(1) or post(*args))
+    with closing(Store(tmp_path, SITE)) as store:
+        record_hours(store, 0, 30)
+        record(store, time.time() // HOUR * HOUR)
+    with exporting(tmp_path, server.url) as (store, exporter):
+        assert drained(exporter)["rejected"] > 150
+        assert "older than its retention" in exporter.rejection()
+    assert len(requests) < 3
+    assert len(hours_in(server)) == 1
+
+
 def test_steps_that_the_disk_refuses_still_reach_the_operator(server, tmp_path):
     (tmp_path / "state").write_text("a file where the folder should be")
     with exporting(tmp_path / "state", server.url) as (store, exporter):
@@ -231,7 +248,7 @@ def test_a_server_that_drops_a_whole_request_still_gets_the_good_points(tmp_path
     with answering(reply) as url, exporting(tmp_path, url) as (store, exporter):
         record(store, T0, {"good": 1, "bad": 2, "fine": 3})
         health = drained(exporter)
-    assert (health["sent"], health["rejected"]) == (len(taken), 1)
+    assert (health["sent"], health["rejected"]) == (len(set(taken)), 1)
     assert sum(line.startswith("reading") for line in taken) == 2
 
 
@@ -247,6 +264,34 @@ def test_a_refusal_that_blames_no_point_drops_none(tmp_path, monkeypatch, status
     assert f"answers {status}" in problem
     assert "Token ***" in problem
     assert (exporter.health()["queued"], exporter.health()["rejected"]) == (1, 0)
+
+
+def test_a_server_at_its_limit_of_databases_loses_nothing(tmp_path):
+    replies = [(422, "Adding a new database would exceed limit of 5 databases")]
+    with answering(lambda *_: replies[-1]) as url, exporting(tmp_path, url) as (store, exporter):
+        record(store, T0)
+        assert "limit of 5 databases" in wait_for(lambda: exporter.health()["problem"])
+        assert (exporter.health()["queued"], exporter.health()["rejected"]) == (1, 0)
+        replies.append((204, ""))
+        assert drained(exporter)["sent"] > 0
+
+
+def test_a_server_that_drops_a_request_for_its_old_points_gets_the_new_ones_soon(tmp_path):
+    requests, taken, cut_ms = [], [], (T0 + 19.5 * HOUR) * 1000
+
+    def reply(lines, _):
+        requests.append(len(lines))
+        if any(int(line.split()[-1]) < cut_ms for line in lines):
+            return 400, "data is outside of the retention period"
+        taken.extend(lines)
+        return 204, ""
+
+    with closing(Store(tmp_path, SITE)) as store:
+        record_hours(store, 0, 22)
+    with answering(reply) as url, exporting(tmp_path, url) as (store, exporter):
+        assert drained(exporter)["rejected"] > 150
+    assert len({line for line in taken if line.startswith("controller")}) == 2
+    assert len(requests) < 40
 
 
 def test_https_is_verified(tmp_path):

@@ -22,8 +22,9 @@ groups:
         data:
           - refId: query
             datasourceUid: enrima
-            # Looking back 30 days keeps a dead site in the result, as zeros, while others report.
-            relativeTimeRange: { from: 2592000, to: 0 }
+            # Looking back 60 hours keeps a dead site in the result, as zeros, while others report.
+            # InfluxDB 3 Core refuses a query over 432 files, which may be only 72 hours.
+            relativeTimeRange: { from: 216000, to: 0 }
             model:
               refId: query
               rawQuery: true
