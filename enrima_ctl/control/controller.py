@@ -34,6 +34,7 @@ from enrima_ctl.site import Site
 
 # An older plan knows less about the building than the plain schedule risks.
 _LAST_PLAN_S = 6 * HOUR_S
+_PLAN_LAYOUT = 2
 
 
 class Controller:
@@ -80,7 +81,8 @@ class Controller:
         sample = self._tracker.update(elapsed)
         if sample:
             self._learner.remember(sample)
-        outlook = Outlook(self._schedules, horizon_edges(site, now), observation)
+        edges = horizon_edges(site, now)
+        outlook = Outlook(self._schedules, edges, observation, states=self._tracker.states)
         hours = profile_hour(outlook.span.codes)
         self._tracker.correct(outlook.trace, hours, observation)
         blind = self._tracker.zones.blind_zones(now)
@@ -108,7 +110,7 @@ class Controller:
             assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
             estimates=self._tracker.estimates() | self._rule.estimates(),
             sample=sample,
-            warnings=(*self._sensors.warnings(), *decision.warnings),
+            warnings=(*self._sensors.warnings(), *decision.warnings, *self._warnings(decision)),
             triggers=tuple(trigger for trigger in triggers if trigger.reading not in refused),
             solve_ms=(time.perf_counter() - began) * 1000,
         )
@@ -173,6 +175,12 @@ class Controller:
             mode, now, fallback.valid_until(site, now), setpoints, reason, plan, failure=failure
         )
 
+    def _warnings(self, decision: Decision) -> Iterable[str]:
+        """What the equipment has to say of the plan."""
+        for name, item in self.site.equipment.items() if decision.plan else ():
+            assert decision.plan is not None
+            yield from item.warnings(name, self.site, self._tracker.states[name], decision.plan)
+
     def _unread(self, elapsed: Elapsed, blind: list[str]) -> list[str]:
         """A sentence for each state that no sensor gave."""
         notes = [
@@ -213,7 +221,8 @@ class Controller:
             "sensors": self._sensors.state(),
             "plan": None
             if plan is None
-            else {"site": self._fingerprint, "until": self._plan_until, **plan.to_state()},
+            else {"site": self._fingerprint, "until": self._plan_until, "layout": _PLAN_LAYOUT}
+            | plan.to_state(),
         }
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -224,10 +233,9 @@ class Controller:
             self._tracker.restore(state["tracker"])
             self._rule.restore(state.get("rule", {}))
             self._sensors.restore(state.get("sensors", {}))
-            # A plan from before circuits had orders cannot be followed.
-            needed = signals.CIRCUIT_ON.of(self.site.first_circuit)
+            # An earlier release's plan lacks columns that today's orders follow from.
             plan = state["plan"]
-            if plan and plan["site"] == self._fingerprint and needed in plan["columns"]:
+            if plan and plan["site"] == self._fingerprint and plan.get("layout") == _PLAN_LAYOUT:
                 self._plan, self._plan_until = (
                     Trace.from_state(state["plan"]),
                     float(state["plan"]["until"]),

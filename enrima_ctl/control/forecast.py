@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core.component import State
 from enrima_ctl.core.schedule import DAYS, SLOTS_PER_DAY, Profile
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
 from enrima_ctl.core.trace import Trace
@@ -60,11 +61,17 @@ class Outlook:
     """Lays an observation and the site's schedules on a run of steps."""
 
     def __init__(
-        self, schedules: Schedules, edges: Array, observation: Observation, ahead: bool = True
+        self,
+        schedules: Schedules,
+        edges: Array,
+        observation: Observation,
+        ahead: bool = True,
+        states: Mapping[str, State] | None = None,
     ):
         self._site, self.span = schedules.site, Span(schedules, edges)
         self._given: Mapping[str, Series] = observation.forecasts
         self.readings, self._latest = observation.readings, observation.latest
+        self.states, self.charge_requests = states or {}, observation.charge_requests
         self.assumptions: list[str] = []
         site, span, months = self._site, self.span, self.span.codes // _CODES_PER_MONTH
         columns = {

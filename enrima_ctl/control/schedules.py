@@ -1,6 +1,7 @@
 """The site's weekly schedules, read over the steps of a plan."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from enrima_ctl.site import Site
 from enrima_ctl.site.calendar import Calendar
 
 _RETURN_SHARE = 0.1
+_DAYS_AHEAD = 4
 
 
 class Schedules:
@@ -134,19 +136,23 @@ class Span:
             signals.FRESH_AIR.of(zone): fresh_m3_s * self.occupied_share(zone),
         }
 
-    def presence(self, periods: tuple[Period, ...]) -> dict[str, Array]:
-        """When a vehicle is on its charger, arrives and departs, and the hours that it has left."""
-        codes = self._schedules.calendar.codes(self._first - 1, self._count + 1 + SLOTS_PER_DAY)
-        around = self._schedules.during(periods).values[codes]
-        before, plugged, after = around[:-2], around[1:-1], around[2:]
-        arrives, departs = self._most(plugged * (1 - before)), self._most(plugged * (1 - after))
-        arrives[0] = 0.0  # The level at the start already says so.
-        hours_left = np.zeros(self.steps)
-        if not departs[-1]:
-            hours_left[-1] = np.cumprod(around[self._count + 1 :]).sum() / 4
-        return {
-            "plugged": self._mean(plugged),
-            "arrives": arrives,
-            "departs": departs,
-            "hours_left": hours_left,
-        }
+    def intervals(
+        self, periods: tuple[Period, ...], daily: bool = False
+    ) -> list[tuple[float, float]]:
+        """When periods begin and end, from a day before the span to some days after it.
+
+        One that lasts past that never ends. With ``daily``, those over a day are cut at midnight.
+        """
+        first, count = (
+            self._first - SLOTS_PER_DAY - 1,
+            self._count + (_DAYS_AHEAD + 1) * SLOTS_PER_DAY,
+        )
+        codes = self._schedules.calendar.codes(first, count)
+        inside = self._schedules.during(periods).values[codes]
+        found = []
+        for start, end in np.flatnonzero(np.diff(inside, prepend=0.0, append=0.0)).reshape(-1, 2):
+            cuts = [start, end if daily or end < count else np.inf]
+            if daily and end - start > SLOTS_PER_DAY:
+                cuts[1:1] = start + 1 + np.flatnonzero(codes[start + 1 : end] % SLOTS_PER_DAY == 0)
+            found += pairwise(float((first + cut) * SLOT_S) for cut in cuts)
+        return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from enrima_ctl.core.component import State
 from enrima_ctl.core.orders import Setpoints
+from enrima_ctl.core.requests import ChargeRequest
 from enrima_ctl.core.series import HOUR_S, Series
 
 # One step of a trace, by column.
@@ -37,6 +38,8 @@ class Observation:
     forecasts: Mapping[str, Series] = field(default_factory=dict)
     latest: Mapping[str, float] = field(default_factory=dict)
     """The present value of readings that are means. Where it is left out, the mean stands in."""
+    charge_requests: Mapping[str, ChargeRequest] = field(default_factory=dict)
+    """What drivers have asked for, by vehicle."""
 
     @property
     def present(self) -> dict[str, float]:

@@ -265,7 +265,6 @@ MODE = column("equipment", "mode", "", "Mode", internal=True)
 PLUGGED = column("equipment", "plugged", "", "Plugged in")
 ARRIVES = column("equipment", "arrives", "", "Arrives")
 DEPARTS = column("equipment", "departs", "", "Departs")
-HOURS_LEFT = column("equipment", "hours_left", "h", "Plugged in past the horizon", internal=True)
 
 CIRCUIT_ON = column("circuit", "on", "", "On")
 CIRCUIT_SUPPLY_TEMP = column("circuit", "supply_temp_c", "°C", "Supply water temperature")

@@ -12,6 +12,7 @@ from enrima_ctl.core.kinds import Kinds
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder, Setpoints
 from enrima_ctl.core.series import Array
+from enrima_ctl.core.shedding import Sheddable
 from enrima_ctl.core.table import (
     Table,
 )
@@ -32,6 +33,8 @@ class Rating(NamedTuple):
     """About the most that it draws or gives."""
     store_kwh: float = 0.0
     """What it holds, if it gives back what it drew."""
+    gives_back: bool = False
+    """Its power can be negative, though it is no plain store."""
 
 
 class Equipment(Table):
@@ -123,6 +126,16 @@ class Equipment(Table):
         self, name: str, now: float, row: Row, setpoints: Setpoints, latest: Mapping[str, float]
     ) -> Iterable[Trigger]:
         """What would put its order out of date before the step ends."""
+        return ()
+
+    def sheddable(
+        self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]
+    ) -> Sheddable | None:
+        """How its draw under an order can be cut, if it can. An empty order is its own controls."""
+        return None
+
+    def warnings(self, name: str, site: Site, state: State, plan: Trace) -> Iterable[str]:
+        """A sentence for each thing about it that needs someone's attention."""
         return ()
 
     def drawn_per_kwh(self, row: Row) -> float | None:

@@ -1,31 +1,41 @@
-"""An electric vehicle: a store that only charges, comes and goes, and must leave charged."""
+"""An electric vehicle: a store that comes and goes, and must leave charged."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.checks import Checks
-from enrima_ctl.core.component import LAST_RESORT_EUR_KWH, Component, Start, State
+from enrima_ctl.core.component import Component, Start, State
 from enrima_ctl.core.observation import Elapsed, Row
+from enrima_ctl.core.orders import DeviceOrder, Setpoints
 from enrima_ctl.core.schedule import Period
-from enrima_ctl.core.series import Array
-from enrima_ctl.core.table import (
-    Efficiency,
-    Fraction,
-    Name,
-    Positive,
-)
+from enrima_ctl.core.series import HOUR_S, Array
+from enrima_ctl.core.shedding import SLOW_VEHICLE, Sheddable
+from enrima_ctl.core.table import Efficiency, Fraction, Name, NonNegative, Positive
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.core.trigger import Trigger
+from enrima_ctl.equipment import stays
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.equipment.storage import FORGOTTEN_AFTER_S, charging_clause
-from enrima_ctl.physics.storage import level_after_kwh
+from enrima_ctl.equipment.vehicle_model import FULL_AFTER, VehicleModel
 
 if TYPE_CHECKING:
     from enrima_ctl.control.forecast import Outlook
-    from enrima_ctl.model.program import Numbers, Program
+    from enrima_ctl.model.program import Program
+    from enrima_ctl.site import Site
+
+# IEC 61851-1 signals no current under 6 A: at 230 V, on one phase and on three.
+_ONE_PHASE_KW, _THREE_PHASE_KW, _MOST_ONE_PHASE_KW = 1.38, 4.14, 7.4
+# As a share of capacity: how far a reported level may be from the energy given.
+_LEVEL_TOLERANCE = 0.08
+# After this long off the charger, a level that has not changed is left over from before the trip.
+_TRIP_S = HOUR_S
 
 
 @EQUIPMENT.register
@@ -39,20 +49,45 @@ class Vehicle(Equipment):
     """Its battery."""
     max_charge_kw: Positive
     """Its charger."""
+    min_charge_kw: NonNegative | None = None
+    """The charger does nothing under this. By default 6 A: 1.38 kW, or over 7.4 kW, 4.14 kW."""
     charge_efficiency: Efficiency = 0.92
     """Stored per kWh taken."""
     plugged_in: Annotated[tuple[Period, ...], Field(min_length=1)]
-    """When it is on the charger."""
+    """When it is usually on the charger."""
     arrival_level: Fraction = 0.3
     """The share of capacity with which it is expected back."""
     departure_level: Fraction = 0.8
     """The share with which it must leave."""
+    max_discharge_kw: NonNegative = 0.0
+    """The most that it may give to the building."""
+    discharge_efficiency: Efficiency = 0.92
+    """Given per kWh removed."""
+    min_level: Fraction = 0.3
+    """It is not discharged under this share."""
+    running_cost_eur_kwh: NonNegative = 0.0
+    """Wear per kWh given."""
 
-    readings: ClassVar[tuple[str, ...]] = ("level", "plugged")
+    readings: ClassVar[tuple[str, ...]] = ("level", "plugged", "power")
+    order_keys: ClassVar[tuple[str, ...]] = ("power_kw",)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.least_kw > self.max_charge_kw:
+            raise ValueError("min_charge_kw is over max_charge_kw; lower it")
+        return self
+
+    @property
+    def least_kw(self) -> float:
+        """The least power at which it charges."""
+        if self.min_charge_kw is not None:
+            return self.min_charge_kw
+        is_one_phase = self.max_charge_kw <= _MOST_ONE_PHASE_KW
+        return min(_ONE_PHASE_KW if is_one_phase else _THREE_PHASE_KW, self.max_charge_kw)
 
     @property
     def rating(self) -> Rating:
-        return Rating(self.max_charge_kw)
+        return Rating(self.max_charge_kw, gives_back=bool(self.max_discharge_kw))
 
     def carriers(self) -> tuple[list[str], list[str]]:
         return [self.carrier], []
@@ -62,79 +97,166 @@ class Vehicle(Equipment):
         return state.get("level_kwh", self.arrival_level * self.capacity_kwh)
 
     def forecast(self, name: str, outlook: Outlook) -> dict[str, Array]:
-        presence = outlook.span.presence(self.plugged_in)
-        presence["plugged"][0] *= outlook.readings.get(f"plugged/{name}", 1.0) > 0
-        return presence
+        edges, state = outlook.span.edges, outlook.states.get(name, {})
+        sensor = outlook.readings.get(signals.PLUGGED_READING.of(name))
+        request = outlook.charge_requests.get(name)
+        if request and request.has_ended(edges[0], state.get("left_at", -math.inf)):
+            request = None
+        expected = stays.expected_stays(
+            float(edges[0]),
+            outlook.span.intervals(self.plugged_in),
+            self.departure_level,
+            None if sensor is None else sensor > 0,
+            float(edges[1]),
+            state.get("short_since", float(edges[0])),
+            request,
+        )
+        sensed = np.full(len(edges) - 1, float(sensor is not None))
+        return stays.on_steps(expected, edges) | {stays.SENSED.quantity: sensed}
 
     def formulate(self, name: str, program: Program) -> Component:
         return VehicleModel(program, name, self)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
-        key = f"equipment.{name}."
-        most_kw = self.max_charge_kw * plan[key + "plugged"]
-        checks.within(f"the power of {name}", plan[key + "power_kw"], 0.0, most_kw)
+        plugged, power_kw = plan[signals.PLUGGED.of(name)], plan[signals.POWER.of(name)]
+        limits_kw = -self.max_discharge_kw * plugged, self.max_charge_kw * plugged
+        checks.within(f"the power of {name}", power_kw, *limits_kw)
 
     def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
-        """The level comes from its sensor, or else by dead reckoning while it is plugged in."""
-        key, last = f"equipment.{name}.", elapsed.last
-        if f"level/{name}" in elapsed.readings:
-            level_kwh = elapsed.readings[f"level/{name}"] * self.capacity_kwh
-        elif last is None:
-            return {} if elapsed.since_update_s > FORGOTTEN_AFTER_S else state
-        elif last.row[key + "plugged"] and not last.row[key + "departs"]:
-            power_kw = last.setpoints.equipment_kw.get(name, 0.0)
-            level_kwh = level_after_kwh(
-                self.level_kwh(state), elapsed.hours, power_kw, self.charge_efficiency
+        """The level is the last that was newly reported, plus the energy given since."""
+        now, last, state = elapsed.now, elapsed.last, dict(state)
+        sensor = elapsed.readings.get(signals.PLUGGED_READING.of(name))
+        was_in = state.pop("plugged", None)
+        is_in = None if sensor is None else sensor > 0
+        if is_in is None and last and last.row[signals.PLUGGED.of(name)]:
+            leaves = last.start + last.row[stays.ENDS_AFTER.of(name)]
+            is_in = not (last.row[signals.DEPARTS.of(name)] and now >= leaves - 60)
+        state.pop("drawn_kw", None)
+        if (drawn_kw := self._drawn_kw(name, state, elapsed, was_in)) is not None:
+            state["drawn_kw"] = drawn_kw
+            stored_kw = min(drawn_kw * self.charge_efficiency, drawn_kw / self.discharge_efficiency)
+            level_kwh = self.level_kwh(state) + stored_kw * elapsed.hours
+            state["level_kwh"] = min(max(level_kwh, 0.0), self.capacity_kwh)
+        has_left = is_in is False and was_in != 0
+        if has_left or (last is None and elapsed.since_update_s > FORGOTTEN_AFTER_S):
+            left = {"left_at": now, "left_with": state.get("reported", -1.0)}
+            state = left if has_left and was_in else {}
+        if (share := elapsed.readings.get(signals.LEVEL_READING.of(name))) is not None:
+            self._take_report(state, share, now)
+        if is_in is not None:
+            state["plugged"] = float(is_in)
+        is_short = self.level_kwh(state) < (self.departure_level - 0.01) * self.capacity_kwh
+        short_since = state.pop("short_since", now)
+        return state | ({"short_since": short_since} if is_short and is_in is not False else {})
+
+    def _drawn_kw(
+        self, name: str, state: State, elapsed: Elapsed, was_in: float | None
+    ) -> float | None:
+        """By its own meter, or else by its order as far as the main meter bears that out."""
+        last, readings = elapsed.last, elapsed.readings
+        if last is None or signals.POWER_READING.of(name) in readings:
+            return readings[signals.POWER_READING.of(name)] if last else None
+        order_kw = last.setpoints.devices.get(name, {}).get("power_kw")
+        if order_kw is None or elapsed.shadow:
+            return None
+        if was_in == 0 and last.row[stays.SENSED.of(name)]:
+            return 0.0
+        drawn_kw = float(order_kw * (last.row[signals.PLUGGED.of(name)] > 0))
+        others = (signals.AVAILABLE, signals.LEVEL)
+        has_other_source = (
+            any(
+                value > 0.1 and owner != name
+                for each in others
+                for owner, value in each.by_owner(last.row).items()
             )
+            or last.row.get(signals.flow(self.carrier, "purchase"), 0.0) < order_kw - 0.1
+        )
+        bought_kw = readings.get(signals.PURCHASE_READING.of(self.carrier), math.inf)
+        return drawn_kw if has_other_source else min(drawn_kw, max(bought_kw, 0.0))
+
+    def _take_report(self, state: State, share: float, now: float) -> None:
+        """A level counts when it is new, unless it has risen by more than was given."""
+        if share == state.get("reported"):
+            is_stale = share == state.get("left_with") and now - state["left_at"] > _TRIP_S
+            if is_stale and "moved" not in state:
+                state["level_kwh"] = min(share, self.arrival_level) * self.capacity_kwh
+                state["left_with"] = -1.0
+            return
+        is_leap = share > self.level_kwh(state) / self.capacity_kwh + 2 * _LEVEL_TOLERANCE
+        # Only a level that has followed the charging is a firm base, and only a known draw adds.
+        if not (is_leap and "moved" in state and "drawn_kw" in state and "doubted" not in state):
+            if "reported" in state and state.get("drawn_kw"):
+                state["moved"] = 1.0
+            state["level_kwh"] = share * self.capacity_kwh
+            state.pop("doubted", None)
         else:
-            return {}
-        return {"level_kwh": min(max(level_kwh, 0.0), self.capacity_kwh)}
+            state["doubted"] = 1.0
+        state["reported"] = share
+
+    def measured_flow_kw(self, carrier: str, state: State) -> float | None:
+        return -state["drawn_kw"] if "drawn_kw" in state else None
+
+    def order_kw(self, name: str, row: Row) -> float | None:
+        """Where nothing says whether it is there, it is left to its charger."""
+        is_known = row[signals.PLUGGED.of(name)] or row[stays.SENSED.of(name)]
+        return row[signals.POWER.of(name)] if is_known else None
+
+    def order(self, name: str, plan: Trace) -> DeviceOrder:
+        plugged = plan[signals.PLUGGED.of(name)].item(0)
+        if not plugged:
+            return {"power_kw": 0.0 if plan[stays.SENSED.of(name)][0] else None}
+        power_kw = plan[signals.POWER.of(name)].item(0) / plugged
+        if abs(power_kw) < 0.05:
+            return {"power_kw": 0.0}
+        return {"power_kw": round(max(power_kw, self.least_kw) if power_kw > 0 else power_kw, 2)}
+
+    def sheddable(
+        self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]
+    ) -> Sheddable:
+        """The vehicle that leaves last gives way first."""
+        draw_kw = order.get("power_kw")
+        draw_kw = self.max_charge_kw if draw_kw is None else draw_kw
+        draw_kw *= latest.get(signals.PLUGGED_READING.of(name), 1.0) > 0
+        rank = SLOW_VEHICLE + 0.9 / (1 + row.get(stays.ENDS_AFTER.of(name), 0.0) / HOUR_S)
+        stages = ((rank, 0.0),)
+        return Sheddable(self.carrier, draw_kw, stages, lambda kw: {"power_kw": kw}, self.least_kw)
+
+    def triggers(
+        self, name: str, now: float, row: Row, setpoints: Setpoints, latest: Mapping[str, float]
+    ) -> Iterable[Trigger]:
+        plug, level = signals.PLUGGED_READING.of(name), signals.LEVEL_READING.of(name)
+        yield Trigger(f"the arrival of {name}", plug, high=0.5)
+        yield Trigger(f"the departure of {name}", plug, low=0.5)
+        if not row.get(signals.PLUGGED.of(name)):
+            return
+        if not row[stays.SENSED.of(name)]:
+            yield Trigger(f"the arrival of {name}", at_s=now + row[stays.STARTS_AFTER.of(name)])
+        yield Trigger(f"the time for {name} to leave", at_s=now + row[stays.ENDS_AFTER.of(name)])
+        if (full_s := row.get(FULL_AFTER.of(name))) and setpoints.devices.get(name):
+            yield Trigger(f"the target of {name}", at_s=now + full_s)
+        if level in latest and signals.LEVEL.of(name) in row:
+            ends = sorted((latest[level], row[signals.LEVEL.of(name)] / self.capacity_kwh))
+            low, high = ends[0] - _LEVEL_TOLERANCE, ends[1] + _LEVEL_TOLERANCE
+            yield Trigger(f"the level of {name}", level, low, high)
+
+    def warnings(self, name: str, site: Site, state: State, plan: Trace) -> Iterable[str]:
+        is_here = plan[signals.PLUGGED.of(name)][0] and not plan[stays.STARTS_AFTER.of(name)][0]
+        if not is_here:
+            return
+        missed_kwh = plan[signals.MISSED_CHARGE.of(name)][plan[stays.STAY.of(name)] == 1].sum()
+        if missed_kwh:
+            target = plan[stays.TARGET.of(name)].item(0)
+            leaves = site.location.clock(plan.edges[0] + plan[stays.ENDS_AFTER.of(name)][0])
+            yield (
+                f"{name} will miss its target: it can reach "
+                f"{target - missed_kwh / self.capacity_kwh:.0%} of the {target:.0%} due {leaves}."
+            )
+        reckoned = self.level_kwh(state) / self.capacity_kwh
+        if abs(state.get("reported", reckoned) - reckoned) > 2 * _LEVEL_TOLERANCE:
+            yield (
+                f"{name} reports {state['reported']:.0%}, but the energy given makes it about "
+                f"{reckoned:.0%}, which is used. Check its level sensor and its charger."
+            )
 
     def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str]:
         return charging_clause(name, self.carrier, row, order_kw)
-
-
-class VehicleModel(Component):
-    """One vehicle. Its target is soft, so a late arrival gets the most that time allows."""
-
-    def __init__(self, program: Program, name: str, spec: Vehicle):
-        self._key, self._name, self._spec = f"equipment.{name}.", name, spec
-        self._charge = program.variable(spec.max_charge_kw / 4)
-        self._level, self._shortfall = (program.variable(spec.capacity_kwh / 10) for _ in range(2))
-        self._start = program.parameter(1)
-        arrives = program.input(self._key + "arrives")
-        level_kwh = self._level.symbol - self._shortfall.symbol
-        was_kwh = program.before(self._start.symbol, level_kwh) * (1 - arrives)
-        was_kwh += arrives * spec.arrival_level * spec.capacity_kwh
-        due_kwh = level_after_kwh(
-            was_kwh, program.hours.symbol, self._charge.symbol, spec.charge_efficiency
-        )
-        program.require_zero(f"{name}.level", (due_kwh - level_kwh) / self._level.size)
-        program.flow(spec.carrier, name, -self._charge.symbol)
-        program.penalty_eur += (
-            LAST_RESORT_EUR_KWH / 2 * (self._shortfall.symbol.T @ np.ones(program.steps))
-        )
-        program.outputs[self._key + "power_kw"] = self._charge.symbol
-        program.outputs[self._key + "level_kwh"] = level_kwh
-
-    def load(self, numbers: Numbers) -> None:
-        spec, outlook = self._spec, numbers.outlook
-        start_kwh = spec.level_kwh(numbers.start.of(self._name))
-        target_kwh = spec.departure_level * spec.capacity_kwh
-        plugged, arrives = outlook[self._key + "plugged"], outlook[self._key + "arrives"]
-        # At the horizon's end it needs what the hours left on the charger cannot make up.
-        rate_kw = spec.max_charge_kw * spec.charge_efficiency
-        least_kwh = target_kwh - rate_kw * outlook[self._key + "hours_left"]
-        due = outlook[self._key + "departs"] > 0
-        due[-1] |= plugged[-1] > 0
-        # Charge past the target never comes back, so it is not bought even at a negative price.
-        came_kwh = np.where(
-            np.cumsum(arrives) > 0, spec.arrival_level * spec.capacity_kwh, start_kwh
-        )
-        wants = came_kwh < target_kwh - 1e-3
-        most_kwh = np.where(wants & (plugged > 0), target_kwh + 1e-3, np.inf)
-        numbers.set(self._start, start_kwh)
-        numbers.bound(self._charge, 0.0, spec.max_charge_kw * plugged * wants)
-        numbers.bound(self._level, np.where(due & wants, least_kwh, -np.inf), most_kwh)
-        numbers.bound(self._shortfall, 0.0, np.where(due & wants, np.inf, 0.0))
-        numbers.guess[self._level.at] = came_kwh

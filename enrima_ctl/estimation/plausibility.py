@@ -197,7 +197,9 @@ class PlausibilityCheck:
         if item is None or not item.rating.power_kw:
             return expect
         high_kw = 2 * item.rating.power_kw
-        low_kw = -high_kw if item.rating.store_kwh else _under_zero_kw(high_kw)
+        low_kw = (
+            -high_kw if item.rating.store_kwh or item.rating.gives_back else _under_zero_kw(high_kw)
+        )
         return expect._replace(low=low_kw, high=high_kw)
 
     def _level(self, name: str, elapsed: Elapsed, expect: Expectation) -> Expectation:

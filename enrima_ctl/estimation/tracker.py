@@ -22,7 +22,7 @@ class Tracker:
     def __init__(self, site: Site, shadow: bool):
         self._site, self._shadow = site, shadow
         self.zones, self.meters = ZoneTracker(site), MeterTracker(site)
-        self._states: dict[str, State] = {name: {} for name in (*site.equipment, *site.zones)}
+        self.states: dict[str, State] = {name: {} for name in (*site.equipment, *site.zones)}
         self._updated_at = -math.inf
         self._issued: IssuedStep | None = None
 
@@ -37,13 +37,13 @@ class Tracker:
         """Bring the picture up to now. Returns the step that ended, if it was seen whole."""
         for name, zone in self._site.zones.items():
             parts = [
-                e.observe(name, self._site, self._states[name], elapsed) for e in zone.all_emitters
+                e.observe(name, self._site, self.states[name], elapsed) for e in zone.all_emitters
             ]
-            self._states[name] = {key: value for part in parts for key, value in part.items()}
-        sample = self.zones.update(replace(elapsed, states=self._states))
+            self.states[name] = {key: value for part in parts for key, value in part.items()}
+        sample = self.zones.update(replace(elapsed, states=self.states))
         for name, item in self._site.equipment.items():
-            self._states[name] = item.observe(name, self._states[name], elapsed)
-        self.meters.update(elapsed, self._states)
+            self.states[name] = item.observe(name, self.states[name], elapsed)
+        self.meters.update(elapsed, self.states)
         self._updated_at = elapsed.now
         return sample
 
@@ -59,14 +59,15 @@ class Tracker:
         row = {key: float(outlook[key].mean()) for key in means if key in outlook.columns}
         row |= {key: outlook[key].item(0) for key in map(signals.COMFORT_MIN.of, site.zones)}
         zones = {name: self.zones.start(name, row) for name in site.zones}
-        return Start(zones, dict(self._states), dict(self.meters.peak_kw), _HEAT_RESERVE)
+        reserve = _HEAT_RESERVE * site.control.risk_aversion
+        return Start(zones, dict(self.states), dict(self.meters.peak_kw), reserve)
 
     def note(self, issued: IssuedStep) -> None:
         """Note what was foreseen and ordered for the step that begins."""
         self._issued = issued
         for name, item in self._site.equipment.items():
-            self._states[name] = item.note_order(
-                name, self._states[name], issued.start, issued.setpoints
+            self.states[name] = item.note_order(
+                name, self.states[name], issued.start, issued.setpoints
             )
 
     def forget_zones(self) -> None:
@@ -79,7 +80,7 @@ class Tracker:
         emitters = {
             f"zone.{name}.{quantity}": value
             for name in self._site.zones
-            for quantity, value in self._states[name].items()
+            for quantity, value in self.states[name].items()
         }
         return peaks | emitters | self.zones.estimates()
 
@@ -87,7 +88,7 @@ class Tracker:
         """What to store."""
         return {
             "updated_at": max(self._updated_at, 0.0),
-            "equipment": {name: dict(state) for name, state in self._states.items()},
+            "equipment": {name: dict(state) for name, state in self.states.items()},
             **self.zones.state(),
             **self.meters.state(),
         }
@@ -96,6 +97,6 @@ class Tracker:
         """Take from a stored state whatever still has a place in the site."""
         self._updated_at = float(state["updated_at"])
         self.meters.restore(state)
-        for name in self._states.keys() & state["equipment"].keys():
-            self._states[name] = {k: float(v) for k, v in state["equipment"][name].items()}
+        for name in self.states.keys() & state["equipment"].keys():
+            self.states[name] = {k: float(v) for k, v in state["equipment"][name].items()}
         self.zones.restore(state)

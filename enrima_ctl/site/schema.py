@@ -51,6 +51,10 @@ class Location(DaysOff):
     longitude_deg: Annotated[float, Field(ge=-180, le=180)]
     """East is positive."""
 
+    def clock(self, instant_s: float) -> str:
+        """An instant within the week, such as ``at 07:00 on Monday``."""
+        return f"{dt.datetime.fromtimestamp(round(instant_s), self.zone):at %H:%M on %A}"
+
     @property
     def zone(self) -> ZoneInfo:
         """The time zone."""
@@ -87,6 +91,8 @@ class Control(Table):
     """The cost that weighs as much as `co2_scale_kg` at a `co2_weight` of 0.5. By default 1 €."""
     co2_scale_kg: Positive = 1.0
     """See `cost_scale_eur`."""
+    risk_aversion: Annotated[float, Field(ge=0, le=4)] = 1.0
+    """Scales every reserve against cold, a new peak and a missed charge. 0 trusts the forecasts."""
     learn: bool = True
     """Refit the zones with mass, and learn gains and loads, from the controller's own history."""
     solve_limit_s: Annotated[float, Field(gt=0, le=600)] = 60.0

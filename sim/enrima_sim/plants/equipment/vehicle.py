@@ -59,6 +59,7 @@ class VehicleRule(Rule):
         rate_kw = clip(need_kw / max(due.sum(), 1e-9), self._power_kw, spec.max_charge_kw)
         better_kw = rate_kw * due[rank < rank[0]].sum()
         now_kw = clip((need_kw - better_kw) / (due[0] or 1.0), 0.0, rate_kw)
+        now_kw = max(now_kw, spec.least_kw) if now_kw > 0.01 else 0.0
         orders.devices[self.name] = {"power_kw": float(now_kw)}
 
 
@@ -88,7 +89,10 @@ def _stays(name: str, spec: Vehicle, scenario: Scenario) -> tuple[Array, Array]:
 
 @EQUIPMENT.register("ev")
 class VehiclePlant(EquipmentPlant):
-    """Draws its order while it is plugged in. With none, it charges to its target at once."""
+    """Draws its order while it is plugged in. With none, it charges to its target at once.
+
+    Its charger does nothing under its least power, and gives no more than the building draws.
+    """
 
     rule = VehicleRule
     spec: Vehicle
@@ -123,8 +127,17 @@ class VehiclePlant(EquipmentPlant):
         full_kwh = self._target_kwh if order_kw is None else spec.capacity_kwh
         room_kw = (full_kwh - self.level_kwh) / (hours * spec.charge_efficiency)
         rate_kw = spec.max_charge_kw if order_kw is None else min(order_kw, spec.max_charge_kw)
-        self.power_kw = max(min(rate_kw * self.truth["plugged"].item(step), room_kw), 0.0)
-        self.level_kwh += self.power_kw * spec.charge_efficiency * hours
+        plugged = self.truth["plugged"].item(step)
+        if rate_kw < 0:
+            held_kw = self.level_kwh * spec.discharge_efficiency / hours
+            used_kw = min(-sum(flows[spec.carrier].values()), spec.max_discharge_kw, -rate_kw)
+            self.power_kw = -clip(used_kw * plugged, 0.0, held_kw)
+            self.level_kwh += self.power_kw / spec.discharge_efficiency * hours
+        else:
+            self.power_kw = max(
+                min(rate_kw * plugged * (rate_kw > spec.least_kw - 1e-6), room_kw), 0.0
+            )
+            self.level_kwh += self.power_kw * spec.charge_efficiency * hours
         flows[spec.carrier][self.name] = -self.power_kw
         lacking_kwh = max(self._target_kwh - self.level_kwh, 0.0)
         self._missed_kwh = lacking_kwh * self.truth["departs"].item(step)
@@ -132,9 +145,16 @@ class VehiclePlant(EquipmentPlant):
     def record(self) -> dict[str, float]:
         return super().record() | {"level_kwh": self.level_kwh, "missed_kwh": self._missed_kwh}
 
+    def upkeep_eur(self, trace: Trace) -> Array:
+        given_kwh = np.maximum(-trace[signals.POWER.of(self.name)], 0.0) * trace.hours
+        return np.asarray(self.spec.running_cost_eur_kwh * given_kwh)
+
     def owed_kwh(self, trace: Trace, first: int) -> dict[str, float]:
         """The charge that it left without, and what it still waits for at the end."""
         owed_kwh = _ROADSIDE_PRICE * trace[signals.MISSED_CHARGE.of(self.name)][first:].sum()
+        # What it takes along beyond its target need not be charged later.
+        over_kwh = np.maximum(trace[signals.LEVEL.of(self.name)] - self._target_kwh, 0.0)
+        owed_kwh -= (over_kwh * self.truth["departs"])[first:].sum()
         if self._is_in[first]:
             was_kwh = trace[signals.LEVEL.of(self.name)][first - 1] if first else self._first_kwh
             owed_kwh -= max(self._target_kwh - was_kwh, 0.0)
