@@ -109,13 +109,13 @@ class AirHandler(Table):
                 raise ValueError(f"{key}: max_flow_m3_s is under the zone's fresh air; raise it")
 
     def fan_power_kw(self, on: Value, base_m3_s: Value, extra_m3_s: Value) -> Value:
-        """The fixed part, and one that grows with the square of the flow.
+        """The fixed part, and one that grows with the cube of the flow.
 
         The base flows for the share of the step that the unit is ``on``.
         """
         base, extra = base_m3_s / self.design_flow_m3_s, extra_m3_s / self.design_flow_m3_s
-        squared = on * base * base + (2 * base + extra) * extra
-        return on * self.fan_fixed_kw + (self.fan_kw - self.fan_fixed_kw) * squared
+        cubed = (base + extra) ** 3 - (1 - on) * base**3
+        return on * self.fan_fixed_kw + (self.fan_kw - self.fan_fixed_kw) * cubed
 
     def warmest_supply_c(self, outdoor_c: Value) -> Value:
         """The top of the supply temperature's range in this weather. For numbers only."""

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # A zone is precooled to no less than this over the lower comfort limit that comes next.
 PRECOOL_MARGIN_K = 0.5
+# In a colder zone a coil has more lift and condenses more water: its input rises by this share.
+_COOLING_LOSS_PER_K = 0.04
 
 
 class ZoneModel(Component):
@@ -107,7 +109,9 @@ class ZoneModel(Component):
         program.penalty_eur += program.dearest_eur_kwh.symbol * lacking_kwh
         # Heat or cold that is stored beyond a thermostat's may not come back as the model says.
         self._risk, self._usual_mass = program.parameter(), program.parameter()
+        self._coil_loss, self._usual_air = program.parameter(), program.parameter()
         program.penalise(self._risk.symbol * (mass_c - self._usual_mass.symbol))
+        program.penalise(self._coil_loss.symbol * (self._usual_air.symbol - self.air_c))
         program.outputs[key + "mass_temp_c"] = mass_c
 
     def load(self, numbers: Numbers) -> None:
@@ -187,10 +191,13 @@ class ZoneModel(Component):
         coolest_c = np.minimum(coolest_c, run.air_c - self._margin_k)
         lower_c = np.where(~occupied & (need < 0), np.maximum(lower_c, coolest_c), lower_c)
         numbers.bound(self._in_band, np.minimum(lower_c, upper_c), upper_c)
-        if self._spec.has_mass and start.risk_eur_kh:
-            heating_eur_kh, cooling_eur_kh = start.risk_eur_kh
-            numbers.set(self._risk, need * np.where(need > 0, heating_eur_kh, cooling_eur_kh))
+        if self._spec.has_mass and (risk := start.risk):
+            eur_kwh = np.where(need > 0, risk.heat_eur_kwh, risk.cooling_eur_kwh)
+            numbers.set(self._risk, need * risk.doubtful_kw_k * eur_kwh)
             numbers.set(self._usual_mass, run.mass_c)
+            cooling_eur_h = risk.cooling_eur_kwh * np.maximum(-run.heat_kw, 0.0)
+            numbers.set(self._coil_loss, _COOLING_LOSS_PER_K * cooling_eur_h)
+            numbers.set(self._usual_air, run.air_c)
         return run
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:

@@ -183,7 +183,7 @@ class VentilationModel(ZoneSupply):
         numbers.bound(self.cooling[0], 0.0, room * (outdoor_c < warmest_c))
         if len(self.cooling) == 1:
             return
-        if numbers.start.zones[self._name].risk_eur_kh:
+        if numbers.start.zones[self._name].risk:
             numbers.set(self._unproven, 1 - numbers.outlook[f"zone.{self._name}.occupied"])
         cooled_c = cooled_temp_c(outdoor_c, spec.supply_air_outdoor_c, spec.supply_air_c)
         is_cooler = outdoor_c < np.minimum(warmest_c, needs.upper_c)

@@ -64,9 +64,8 @@ def _settled(sign: int, planned_c: float, rule_c: float, last_c: float) -> float
     if sign * (planned_c - rule_c) < LEAST_DEPARTURE_K:
         return rule_c
     is_under_way = sign * (last_c - rule_c) >= LEAST_DEPARTURE_K
-    return (
-        last_c if is_under_way and 0 <= sign * (planned_c - last_c) < _HYSTERESIS_K else planned_c
-    )
+    is_near = -LEAST_DEPARTURE_K < sign * (planned_c - last_c) < _HYSTERESIS_K
+    return last_c if is_under_way and is_near else planned_c
 
 
 def _bridged_c(plan: Trace, name: str, heating_c: float, last_c: float) -> float:

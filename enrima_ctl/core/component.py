@@ -21,15 +21,23 @@ State = dict[str, float]
 
 
 @dataclass(frozen=True)
+class ModelRisk:
+    """What a plan gives up for lost when it stores heat or cold beyond a thermostat's."""
+
+    doubtful_kw_k: float
+    heat_eur_kwh: float
+    cooling_eur_kwh: float
+
+
+@dataclass(frozen=True)
 class ZoneStart:
     """A zone at the start of a plan."""
 
     air_c: float
     mass_c: float
     model: ThermalModel
-    risk_eur_kh: tuple[float, float] | None = None
-    """What the model's errors may cost for each kelvin-hour that the mass is preheated, and
-    precooled. None takes the model for true, as a single plan does."""
+    risk: ModelRisk | None = None
+    """None takes the model for true, as a single plan does."""
 
 
 @dataclass(frozen=True)

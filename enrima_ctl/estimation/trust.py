@@ -11,6 +11,8 @@ _MEMORY_H = 72.0
 _DEPARTURE_K = 1.5
 # At half the trust, what is stored beyond the rule may leak this many times more than modelled.
 _EXTRA_LEAK = 2.0
+# A departure must look this much better to begin than to go on, or setpoints would chatter.
+_HYSTERESIS = 0.2
 # A zone that is modelled as keeping its heat for longer than this is not believed.
 _LONGEST_LAG_H = 200.0
 _MOST_ERROR_K = 5.0
@@ -35,8 +37,9 @@ class PredictionScore:
         """From 0 to 1: the share of a departure's effect that the errors do not explain."""
         return _DEPARTURE_K**2 / (_DEPARTURE_K**2 + self.error_k**2)
 
-    def doubtful_kw_k(self, model: ThermalModel) -> float:
+    def doubtful_kw_k(self, model: ThermalModel, is_departing: bool) -> float:
         """What a plan gives up for lost, for each kelvin that it moves the mass from the rule's."""
         loss_kw_k = model.air_loss_kw_k + model.mass_loss_kw_k
         loss_kw_k = max(loss_kw_k, model.mass_capacity_kwh_k / _LONGEST_LAG_H)
+        loss_kw_k *= 1 - _HYSTERESIS if is_departing else 1 + _HYSTERESIS
         return float(_EXTRA_LEAK * loss_kw_k * (1 - self.trust) / self.trust)

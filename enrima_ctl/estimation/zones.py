@@ -8,7 +8,7 @@ import numpy as np
 
 from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.core import signals
-from enrima_ctl.core.component import ZoneStart
+from enrima_ctl.core.component import ModelRisk, ZoneStart
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Row, Sample
 from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.estimation.capacity import updated_factor
@@ -48,6 +48,15 @@ def heat_in(sample: Sample, zone: str) -> tuple[float, float] | None:
     return None
 
 
+def _stores(step: IssuedStep, zone: str) -> bool:
+    """Whether a zone was being heated or cooled further than its band asked."""
+    ordered, row = step.setpoints.zones[zone], step.row
+    return (
+        ordered.zone_temp_c > row[signals.COMFORT_MIN.of(zone)] + _SHORT_K
+        or ordered.cooling_temp_c < row[signals.COMFORT_MAX.of(zone)] - _SHORT_K
+    )
+
+
 class ZoneTracker:
     """A model and an estimator for each zone."""
 
@@ -56,6 +65,7 @@ class ZoneTracker:
         self._models = {name: thermal_model(zone) for name, zone in site.zones.items()}
         self._estimators: dict[str, ZoneEstimator] = {}
         self._read_at: dict[str, float] = {}
+        self._departing: set[str] = set()
 
     def model(self, name: str) -> ThermalModel:
         """The model in use for a zone."""
@@ -69,6 +79,7 @@ class ZoneTracker:
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring each zone up to now. Returns the step that ended, if it was seen whole."""
         last, zones = elapsed.last, self._estimators
+        self._departing = {name for name in zones if last and _stores(last, name)}
         sample = self._sample(last, elapsed) if last else None
         if sample:
             self._add_heat(sample, elapsed)
@@ -203,14 +214,15 @@ class ZoneTracker:
         if zone is None:
             lower_c = row[signals.COMFORT_MIN.of(name)]
             return ZoneStart(lower_c, lower_c, model)
-        lost_kwh_kh = zone.score.doubtful_kw_k(model)
 
-        def risk_eur_kh(cooling: bool) -> float:
+        def eur_kwh(cooling: bool) -> float:
             carrier, per_kwh = zone_route(site, name, row, cooling) or ("", 0.0)
             price = row.get(signals.PRICE.of(carrier), 0.0) if carrier else 0.0
-            return float(lost_kwh_kh * per_kwh * max(price, 0.0) / site.money.per_eur)
+            return float(per_kwh * max(price, 0.0) / site.money.per_eur)
 
-        return ZoneStart(zone.air_c, zone.mass_c, model, (risk_eur_kh(False), risk_eur_kh(True)))
+        doubtful_kw_k = zone.score.doubtful_kw_k(model, name in self._departing)
+        risk = ModelRisk(doubtful_kw_k, eur_kwh(False), eur_kwh(True))
+        return ZoneStart(zone.air_c, zone.mass_c, model, risk)
 
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
