@@ -100,7 +100,7 @@ class Controller:
             decision = self._follow_plan(elapsed, outlook, failure, rule, blind)
         decision = fallback.overridden(site, decision, override)
         if site.control.learn and not elapsed.shadow:
-            self._rule.observe(needs, readings, decision.setpoints)
+            self._rule.observe(needs, self._tracker.lasting(readings), decision.setpoints)
         row = _first_row(decision.plan or outlook.trace)
         self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
         notes, self._notes = self._notes, []
@@ -188,6 +188,12 @@ class Controller:
             + ("it follows the schedule." if name in blind else "the model's is used.")
             for name in self.site.zones
             if f"zone_temp/{name}" not in elapsed.readings
+        ]
+        notes += [
+            f"Temperature of {name}: taken for sun on the sensor or an open window, so nothing is "
+            "learnt from it."
+            for name in self.site.zones
+            if signals.ZONE_TEMP_READING.of(name) in self._tracker.transients
         ]
         others = (item.assumption(name, elapsed) for name, item in self.site.equipment.items())
         return [*notes, *filter(None, others)]

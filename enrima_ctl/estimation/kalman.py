@@ -62,6 +62,14 @@ class ZoneEstimator:
         free = step(self.model, self.air_c, self.mass_c, drivers._replace(other_kw=other_kw))
         return float(free.heat_to_reach(air_c))
 
+    def innovation_k(
+        self, drivers: Drivers, hour: int, heat_kw: tuple[float, float], air_c: float
+    ) -> float:
+        """How far a reading is from where any heat in a range would have brought the air."""
+        wanted_kw = self.implied_kw(drivers, hour, air_c)
+        missing_kw = wanted_kw - min(max(wanted_kw, heat_kw[0]), heat_kw[1])
+        return float(missing_kw * step(self.model, 0.0, 0.0, drivers).air_k_kw)
+
     def advance(
         self, drivers: Drivers, hour: int, heat_kw: tuple[float, float], air_c: float | None
     ) -> float:

@@ -25,6 +25,8 @@ class Tracker:
         self.states: dict[str, State] = {name: {} for name in (*site.equipment, *site.zones)}
         self._updated_at = -math.inf
         self._issued: IssuedStep | None = None
+        self.transients: set[str] = set()
+        """The readings of the last update that were set aside."""
 
     def elapsed(self, now: float, readings: Mapping[str, float]) -> Elapsed:
         """What has happened since the last decision."""
@@ -35,17 +37,34 @@ class Tracker:
 
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring the picture up to now. Returns the step that ended, if it was seen whole."""
-        for name, zone in self._site.zones.items():
-            parts = [
-                e.observe(name, self._site, self.states[name], elapsed) for e in zone.all_emitters
-            ]
-            self.states[name] = {key: value for part in parts for key, value in part.items()}
+        states = self._emitter_states(elapsed)
+        self.transients = self.zones.transients(replace(elapsed, states=states))
+        if self.transients:
+            elapsed = replace(elapsed, readings=self.lasting(elapsed.readings))
+            states = self._emitter_states(elapsed)
+        self.states |= states
         sample = self.zones.update(replace(elapsed, states=self.states))
         for name, item in self._site.equipment.items():
             self.states[name] = item.observe(name, self.states[name], elapsed)
         self.meters.update(elapsed, self.states)
         self._updated_at = elapsed.now
         return sample
+
+    def _emitter_states(self, elapsed: Elapsed) -> dict[str, State]:
+        return {
+            name: {
+                key: value
+                for emitter in zone.all_emitters
+                for key, value in emitter.observe(
+                    name, self._site, self.states[name], elapsed
+                ).items()
+            }
+            for name, zone in self._site.zones.items()
+        }
+
+    def lasting(self, readings: Mapping[str, float]) -> dict[str, float]:
+        """The readings that may be learnt from."""
+        return {name: value for name, value in readings.items() if name not in self.transients}
 
     def correct(self, outlook: Trace, hours: Any, observation: Observation) -> None:
         """Add what has been learnt about gains and loads to an outlook."""

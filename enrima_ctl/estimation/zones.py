@@ -14,6 +14,7 @@ from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.estimation.capacity import updated_factor
 from enrima_ctl.estimation.heat_range import MOST_FACTOR, MainMeter, from_thermostat
 from enrima_ctl.estimation.kalman import ZoneEstimator
+from enrima_ctl.estimation.transients import TransientGate
 from enrima_ctl.physics.zone import Drivers, ThermalModel
 from enrima_ctl.site import Site
 from enrima_ctl.site.sun import sun_on_site
@@ -66,6 +67,7 @@ class ZoneTracker:
         self._estimators: dict[str, ZoneEstimator] = {}
         self._read_at: dict[str, float] = {}
         self._departing: set[str] = set()
+        self._gates = {name: TransientGate() for name in site.zones}
 
     def model(self, name: str) -> ThermalModel:
         """The model in use for a zone."""
@@ -75,6 +77,26 @@ class ZoneTracker:
         """The zones whose temperature has not been read for too long."""
         ages_s = {name: now - self._read_at.get(name, -math.inf) for name in self._site.zones}
         return [name for name, age_s in ages_s.items() if not 0 <= age_s <= _BLIND_AFTER_S + 60]
+
+    def transients(self, elapsed: Elapsed) -> set[str]:
+        """The readings that are set aside in this step. Call it once, before ``update``."""
+        last, readings, found = elapsed.last, elapsed.readings, set()
+        sample = self._sample(last, elapsed) if last else {}
+        if sample:
+            self._add_heat(sample, elapsed)
+        for name, gate in self._gates.items():
+            key, window = signals.ZONE_TEMP_READING.of(name), signals.WINDOW_READING.of(name)
+            if last is None or (heat_kw := heat_in(sample, name)) is None:
+                gate.read_c = None
+                continue
+            innovation_k = self._estimators[name].innovation_k(
+                sample_drivers(sample, name), last.hour, heat_kw, readings[key]
+            )
+            is_open = max(readings.get(window, 0.0), last.readings.get(window, 0.0)) >= 0.5
+            if gate.sets_aside(elapsed.now, elapsed.hours, readings[key], innovation_k, is_open):
+                found.add(key)
+                self._read_at[name] = elapsed.now
+        return found
 
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring each zone up to now. Returns the step that ended, if it was seen whole."""
@@ -88,10 +110,7 @@ class ZoneTracker:
             if name in zones and last and sample and air_c is not None:
                 self._advance(name, sample)
             elif name in zones and last and sample:
-                key = f"zone.{name}."
-                heat_kw = elapsed.readings.get(f"heat/{name}", last.row.get(key + "heat_kw", 0.0))
-                heat_kw -= last.row.get(key + "removed_kw", 0.0)
-                zones[name].advance(sample_drivers(sample, name), last.hour, (heat_kw,) * 2, None)
+                self._coast(name, sample, elapsed)
             elif name in zones and air_c is not None:
                 zones[name].resume(air_c, abs(elapsed.since_update_s) / HOUR_S)
             elif air_c is not None:
@@ -99,6 +118,29 @@ class ZoneTracker:
             if air_c is not None:
                 self._read_at[name] = elapsed.now
         return sample
+
+    def _coast(self, name: str, sample: Sample, elapsed: Elapsed) -> None:
+        """Take a zone through a step with no reading to go by."""
+        assert elapsed.last
+        key, row, zone = f"zone.{name}.", elapsed.last.row, self._estimators[name]
+        heat_kw = elapsed.readings.get(f"heat/{name}", row.get(key + "heat_kw", 0.0))
+        heat_kw -= row.get(key + "removed_kw", 0.0)
+        gate = self._gates[name]
+        if gate.read_c is not None:
+            own = from_thermostat(self._site, name, elapsed, zone.air_c, zone.air_c)
+            heat_kw = min(max(heat_kw, own.net_kw[0]), own.net_kw[1])
+            # The step stays in the history, so that a fit can predict across it.
+            sample |= {key + "heat_kw": heat_kw} if own.low_kw == own.high_kw else {}
+        zone.advance(sample_drivers(sample, name), elapsed.last.hour, (heat_kw, heat_kw), None)
+        if gate.read_c is not None and gate.has_lasted:
+            zone.resume(gate.read_c, _BLIND_AFTER_S / HOUR_S)
+
+    def _present_c(self, name: str) -> float:
+        """The air's temperature to act on. A transient never takes heat or cooling away."""
+        model_c, read_c = self._estimators[name].air_c, self._gates[name].read_c
+        if read_c is None:
+            return model_c
+        return read_c if self._site.can_cool(name) else min(read_c, model_c)
 
     def _advance(self, name: str, sample: Sample) -> None:
         """Take a zone through a recorded step, and learn its heaters' capacity from it."""
@@ -198,7 +240,7 @@ class ZoneTracker:
     def air_c(self, now: float) -> dict[str, float]:
         """The temperature of each zone that is not blind."""
         blind = self.blind_zones(now)
-        return {name: zone.air_c for name, zone in self._estimators.items() if name not in blind}
+        return {name: self._present_c(name) for name in self._estimators if name not in blind}
 
     def correct(self, columns: dict[str, Array], hours: Any) -> None:
         """Add to an outlook the gains that the schedules lack."""
@@ -222,7 +264,7 @@ class ZoneTracker:
 
         doubtful_kw_k = zone.score.doubtful_kw_k(model, name in self._departing)
         risk = ModelRisk(doubtful_kw_k, eur_kwh(False), eur_kwh(True))
-        return ZoneStart(zone.air_c, zone.mass_c, model, risk)
+        return ZoneStart(self._present_c(name), zone.mass_c, model, risk)
 
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
@@ -241,7 +283,11 @@ class ZoneTracker:
     def state(self) -> dict[str, Any]:
         """What to store."""
         zones = {
-            name: zone.state() | {"capacity_factor": self._models[name].radiator_factor}
+            name: zone.state()
+            | {
+                "capacity_factor": self._models[name].radiator_factor,
+                "innovation_k": self._gates[name].spread_k,
+            }
             for name, zone in self._estimators.items()
         }
         return {"zones": zones, "read_at": dict(self._read_at)}
@@ -252,6 +298,8 @@ class ZoneTracker:
             zone = ZoneEstimator(self._models[name], 20.0, self._site.control.learn)
             zone.restore(state["zones"][name])
             self._estimators[name] = zone
+            if "innovation_k" in state["zones"][name]:
+                self._gates[name] = TransientGate(float(state["zones"][name]["innovation_k"]))
             factor = float(state["zones"][name].get("capacity_factor", math.nan))
             if 0 < factor <= MOST_FACTOR and self._site.control.learn:
                 self._models[name] = self._models[name]._replace(radiator_factor=factor)

@@ -14,6 +14,8 @@ from enrima_sim.scenario import Scenario
 
 # A change of slope turns the curve about this outdoor temperature.
 _PIVOT_C = 2.0
+# A room this far over its setpoint may lower the curve.
+_WARM_ROOM_K = 0.5
 
 
 def curve_c(scenario: Scenario) -> Array:
@@ -26,7 +28,7 @@ class CurveRule(Rule):
     """Shifts a circuit's curve, and raises it for as long as one of its zones is under its band.
 
     Where the water sets the rooms' temperature, it also turns the curve, lowers it in the dear
-    hours, turns the thermostats up, and stops the pump in warm rooms.
+    hours and for warm rooms, turns the thermostats up, and stops the pump in warmer ones.
     """
 
     def __init__(self, name: str, almanac: Almanac):
@@ -47,9 +49,13 @@ class CurveRule(Rule):
             settings["thermostats_up_k"] = Tunable((0, 0.5, 1, 2, 3))
         if self.spec.varies and self._lower_c:
             step_k = 1 if self.spec.supply_temp_c - self.spec.lowest_c < 20 else 3
+            fine = 2 if self._is_steered else 1
             settings["room_influence_k_k"] = Tunable((0, 5, 10, 20))
-            settings["shift_k"] = Tunable(tuple(step_k * n for n in range(-5, 4)))
+            settings["shift_k"] = Tunable(
+                tuple(step_k * n / fine for n in range(-6 * fine, 4 * fine))
+            )
             if self._is_steered:
+                settings["warm_room_lower_k_k"] = Tunable((0, step_k, 2 * step_k, 4 * step_k))
                 settings["steeper"] = Tunable((-0.4, -0.2, 0, 0.2, 0.4))
             if self._is_steered and self._dear.any():
                 settings["dear_hours_lower_k"] = Tunable((0, step_k, 2 * step_k, 4 * step_k))
@@ -75,6 +81,7 @@ class CurveRule(Rule):
             default=0.0,
         )
         supply_c = self._curve_c.item(step) + chosen.get("room_influence_k_k", 0) * max(under_k, 0)
+        supply_c += chosen.get("warm_room_lower_k_k", 0) * min(under_k + _WARM_ROOM_K, 0)
         supply_c = min(max(supply_c, spec.lowest_c), spec.supply_temp_c)
         if self._is_first:
             orders.supply_water_temp_c = supply_c
