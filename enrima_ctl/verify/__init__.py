@@ -1,0 +1,1 @@
+"""Measurement and verification: what the controller saved, from meters alone."""
