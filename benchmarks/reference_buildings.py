@@ -1,11 +1,13 @@
 """The controller against tuned rules on the US DOE reference buildings, in EnergyPlus.
 
-Needs the extra named energyplus. Name cases or groups, or none for the whole table. Generated site
-files and the baselines' tuned settings are kept in the cache; delete one to have it made again.
+Needs the extra named energyplus. Name cases or groups, or none for the whole table. The rules'
+settings come from tuned-rules.json, which --retune rewrites in a few minutes a case.
 """
 
 import argparse
 import json
+import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from datetime import date
@@ -16,6 +18,7 @@ from enrima_ctl.core import signals
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.export import to_csv
 from enrima_ctl.site.load import bundled_dir, load_site, read_toml
+from enrima_sim.baselines.current import run_current
 from enrima_sim.baselines.rules import run_rules, tune_rules
 from enrima_sim.plants.energyplus.engine import bundled_weather
 from enrima_sim.plants.energyplus.site_file.describe import site_toml
@@ -24,12 +27,15 @@ from enrima_sim.runs.loop import controller_policy, run_policy
 from enrima_sim.scenario import Scenario
 
 SITES = Path(__file__).parent / "sites"
+TUNED = Path(__file__).parent / "tuned-rules.json"
 MODELS = bundled_weather()[0].parents[1] / "model"
 STARTS = {"winter": date(2023, 1, 9), "summer": date(2023, 7, 10)}
 DAYS = 28
 # Required: the cost over the baseline's, and the discomfort beyond it in K·h a zone.
 MOST_RATIO, MOST_EXTRA_KH = 1.02, 1.0
 MASONRY_EUR, MASONRY_KH = 230.0, 4.7
+# Past this change in the rules' cost since tuning, the plant or the rules are no longer the same.
+STALE = 0.005
 
 
 @dataclass(frozen=True)
@@ -70,10 +76,11 @@ def all_cases() -> dict[str, Case]:
     return cases
 
 
-def scenario(name: str, case: Case, cache: Path, days: int | None = None) -> Scenario:
+def scenario(name: str, case: Case, folder: Path, days: int | None = None) -> Scenario:
+    """A generated site file is written to the folder."""
     weather = next(epw for epw in bundled_weather() if case.city in epw.name)
-    path = case.site or cache / f"{name}.toml"
-    if not path.exists():
+    path = case.site or folder / f"{name}.toml"
+    if not case.site:
         changes = {each: read_toml(SITES / f"{each}.toml") for each in case.changes}
         path.write_text(site_toml(case.model, name, weather, changes), encoding="utf-8")
     days = days or case.days
@@ -81,12 +88,15 @@ def scenario(name: str, case: Case, cache: Path, days: int | None = None) -> Sce
     return scenario_of(load_site(path), Request(weather=weather, plant=case.model, **span))
 
 
-def tuned(name: str, case: Case, cache: Path) -> dict[str, float]:
-    """The settings of ``rules`` for the whole run. With no air handlers, that is the timer."""
-    path = cache / f"{name}.rules.json"
-    if not path.exists():
-        path.write_text(json.dumps(tune_rules(scenario(name, case, cache)), indent=2))
-    return json.loads(path.read_text())
+def tuned(name: str, case: Case, folder: Path, again: bool) -> tuple[dict[str, float], float]:
+    """The settings of ``rules`` for the whole run, and its cost. With no air handlers, a timer."""
+    if again or name not in json.loads(TUNED.read_text()):
+        run = scenario(name, case, folder)
+        chosen = tune_rules(run)
+        entry = {"cost_eur": round(run_rules(run, chosen).totals()["cost_eur"], 1), **chosen}
+        TUNED.write_text(json.dumps(json.loads(TUNED.read_text()) | {name: entry}, indent=2) + "\n")
+    chosen = json.loads(TUNED.read_text())[name]
+    return chosen, chosen.pop("cost_eur")
 
 
 def figures(trace: Trace) -> tuple[float, float, str]:
@@ -98,13 +108,19 @@ def figures(trace: Trace) -> tuple[float, float, str]:
     return cost_eur, kh, f"{cost_eur:.1f} | {kh:.2f} | {lacking_m3:.0f} | {coldest_c:.1f}"
 
 
-def run_case(name: str, case: Case, args: argparse.Namespace) -> float | None:
+def run_case(name: str, case: Case, args: argparse.Namespace, folder: Path) -> float | None:
     """Print a row, and return the ratio of the costs."""
-    chosen, run = tuned(name, case, args.cache), scenario(name, case, args.cache, args.days)
+    chosen, tuned_eur = tuned(name, case, folder, args.retune)
+    run = scenario(name, case, folder, args.days)
     traces = {"rules": run_rules(run, chosen)}
     rules_eur, rules_kh, row = figures(traces["rules"])
+    if not args.days and abs(rules_eur / tuned_eur - 1) > STALE:
+        print(f"{name}: the rules cost {tuned_eur} € when tuned; use --retune", file=sys.stderr)
     ratio = None
-    if not args.baselines_only:
+    if args.baselines_only:
+        today = run.site.current_control
+        row += f" | {figures(run_current(run, today))[0]:.1f}" if today else " | "
+    else:
         began_s = time.process_time()
         traces["mpc"] = run_policy(run, controller_policy(run.site))
         cost_eur, kh, cells = figures(traces["mpc"])
@@ -116,7 +132,6 @@ def run_case(name: str, case: Case, args: argparse.Namespace) -> float | None:
         row += f" | {time.process_time() - began_s:.0f}"
     print(f"| {name} | {row} |", flush=True)
     if args.csv:
-        args.csv.mkdir(parents=True, exist_ok=True)
         for label, trace in traces.items():
             text = to_csv({label: trace}, run.site.location.zone)
             (args.csv / f"{name}.{label}.csv").write_text(text, encoding="utf-8")
@@ -131,23 +146,28 @@ def main() -> None:
     add = parser.add_argument
     add("names", nargs="*", metavar="CASE", help=", ".join(known))
     add("--days", type=int, help="a shorter run, of which half is for settling, up to 7 days")
-    add("--cache", type=Path, default=Path.home() / ".cache" / "enrima" / "reference-buildings")
-    add("--csv", type=Path, metavar="FOLDER", help="write CASE.mpc.csv and CASE.rules.csv")
+    add("--retune", action="store_true", help=f"tune the rules again, and rewrite {TUNED.name}")
+    add("--csv", type=Path, metavar="FOLDER", help="write CASE.toml, .mpc.csv and .rules.csv")
     add("--baselines-only", action="store_true", help="do not run the controller")
     args = parser.parse_args()
     if unknown := [name for name in args.names if name not in known]:
         parser.error(f"there is no case {unknown[0]}; use {', '.join(known)}")
-    args.cache.mkdir(parents=True, exist_ok=True)
+    if args.csv:
+        args.csv.mkdir(parents=True, exist_ok=True)
     each = ["€", "K·h a zone", "Air lacking, m³", "Coldest, °C"]
     heads = ["Case", f"Rules: {each[0]}", *each[1:]]
-    if not args.baselines_only:
+    if args.baselines_only:
+        heads.append("Own schedules: €")
+    else:
         heads += [f"Controller: {each[0]}", *each[1:], "Ratio", "Passes", "CPU s"]
     print(f"| {' | '.join(heads)} |\n|{'---|' * len(heads)}")
     ratios: dict[str, list[float]] = {}
     for name, case in cases.items():
-        is_named = not args.names or {name, case.group} & set(args.names)
-        if is_named and (ratio := run_case(name, case, args)):
-            ratios.setdefault(case.group, []).append(ratio)
+        if args.names and not {name, case.group} & set(args.names):
+            continue
+        with tempfile.TemporaryDirectory(prefix="enrima-") as folder:
+            if ratio := run_case(name, case, args, args.csv or Path(folder)):
+                ratios.setdefault(case.group, []).append(ratio)
     for group, found in ratios.items():
         if len(found) > 1:
             print(f"\nMean ratio of {len(found)} cases of {group}: {mean(found):.3f}")

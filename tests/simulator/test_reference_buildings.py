@@ -11,6 +11,7 @@ from enrima_ctl.cli.main import main
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.orders import AirHandlerOrder, Setpoints, ZoneSetpoints
 from enrima_ctl.site.load import change_site, load_site
+from enrima_sim.baselines.current import run_current
 from enrima_sim.baselines.rules import run_rules
 from enrima_sim.plants.energyplus.engine import bundled_weather
 from enrima_sim.plants.energyplus.idf import Idf
@@ -83,6 +84,15 @@ def test_each_loop_obeys_its_own_order_and_no_more(site, days):
     assert opened.tolist() == list(range(14, 44))
     lacking_m3 = (fresh_m3_s["perimeter_zn_1"] + fresh_m3_s["perimeter_zn_2"]) * 11 * 3600
     assert trace["fresh_air_shortfall_m3"].sum() == pytest.approx(lacking_m3, rel=0.001)
+
+
+def test_the_baseline_current_is_the_model_on_its_own_schedules(site, days):
+    trace = run_current(days(1), site.current_control)
+    day = slice(12, 44)  # From 06:00 to 22:00.
+    assert trace["zone.core_zn.setpoint_c"].tolist() == [15.6] * 12 + [21.0] * 32 + [15.6] * 4
+    assert trace["zone.core_zn.temp_c"][day][1:].min() == pytest.approx(21.0, abs=0.1)
+    assert trace["air_handler.psz_ac_1.on"][day].min() == 1
+    assert trace["air_handler.psz_ac_1.on"][44:].max() == 0
 
 
 def test_zones_go_by_name_or_else_by_order_and_a_stray_one_is_refused(site, model):

@@ -15,7 +15,7 @@ from enrima_sim.plants.energyplus.site_file import survey as s
 from enrima_sim.plants.energyplus.site_file.envelope import Envelope
 from enrima_sim.plants.energyplus.site_file.hvac import Hvac, Keys
 from enrima_sim.plants.energyplus.site_file.layout import tidy, to_toml
-from enrima_sim.plants.energyplus.site_file.schedules import comfort, profile
+from enrima_sim.plants.energyplus.site_file.schedules import comfort, profile, thermostats
 from enrima_sim.plants.energyplus.site_file.survey import Survey
 from enrima_sim.plants.energyplus.systems import air_loops, conditioned_zones, site_names
 
@@ -77,12 +77,14 @@ def _describe(model: Path, name: str, weather: Path | None) -> tuple[Keys, Comme
         "carriers": {},
         "air_handlers": {each: hvac.air_handler(each) for each in loops},
         "zones": {},
+        "current_control": thermostats(survey, zones),
         "typical_day": _typical_day(survey),
     }
     comments: Comments = {("air_handlers", each): loop.name for each, loop in loops.items()}
     if unserved:
         comments["zones",] = f"left out, with nothing to order: {', '.join(unserved)}"
     comments["location",] = "in standard time, as EnergyPlus keeps it"
+    comments["current_control",] = "the model's own thermostats"
     comments["typical_day",] = f"the mean of a January week of {weather.name}"
     for each, zone in zones.items():
         keys = site["zones"][each] = envelope.tables(each)

@@ -203,7 +203,7 @@ class Hvac:
         return {"capacity_kw": share * total_kw} | source
 
     def _fixed_kw(self, fan: IdfObject, least_share: float) -> float:
-        """The fixed part that makes the site's square law true at the least flow, where it can."""
+        """The fixed part that makes the site's cube law true at the least flow, where it can."""
         if least_share > 0.999:
             return self._fan_kw([fan])
         flows = np.linspace(0, 1, 11)
@@ -211,7 +211,7 @@ class Hvac:
             self._survey.cell("Fan Power Fractions", fan.name, f"Flow Frac {flow:.1f}")
             for flow in flows
         ]
-        share = (np.interp(least_share, flows, powers) - least_share**2) / (1 - least_share**2)
+        share = (np.interp(least_share, flows, powers) - least_share**3) / (1 - least_share**3)
         return self._fan_kw([fan]) * float(np.clip(share, 0.0, 1.0)) * (least_share > 0)
 
     def _fan_kw(self, fans: list[IdfObject]) -> float:

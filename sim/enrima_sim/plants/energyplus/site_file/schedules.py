@@ -1,6 +1,6 @@
 """A week of hourly values, as a site file's profiles and comfort periods."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ from enrima_ctl.core.schedule import DAYS
 from enrima_ctl.core.series import Array
 from enrima_sim.plants.energyplus.site_file import survey as s
 from enrima_sim.plants.energyplus.site_file.survey import Survey
+from enrima_sim.plants.energyplus.systems import ModelZone
 
 Value = TypeVar("Value", bound=Hashable)
 
@@ -61,6 +62,34 @@ def profile(week: Array) -> Any:
     default = weekday.round(digits).tolist()
     periods = [period | {"value": value} for period, value in _periods(days)]
     return {"default": default, "periods": periods} if periods else default
+
+
+def _timer(week: Array) -> Any:
+    """Setpoints as the commonest one, and periods for the others."""
+    values, counts = np.unique(week, return_counts=True)
+    usual = float(values[counts.argmax()])
+    others = [[None if c == usual else c for c in day] for day in week.tolist()]
+    periods = [period | {"value": value} for period, value in _periods(others)]
+    return {"default": usual, "periods": periods} if periods else usual
+
+
+def thermostats(survey: Survey, zones: Mapping[str, ModelZone]) -> dict[str, Any]:
+    """The table ``current_control``: what most zones' thermostats do, and what the others do."""
+    table: dict[str, Any] = {}
+    others: dict[str, dict[str, Any]] = {}
+    timers = {}
+    for name, zone in zones.items():
+        heating_c = survey.typical(s.HEATING_SETPOINT, zone.name).clip(_LOWEST_C, _HIGHEST_C)
+        cooling_c = survey.typical(s.COOLING_SETPOINT, zone.name)
+        cooling_c = np.where(cooling_c < heating_c, _HIGHEST_C, cooling_c.clip(max=_HIGHEST_C))
+        timers[name] = _timer(heating_c.round(1)), _timer(cooling_c.round(1))
+    for side, key in enumerate(("heating_c", "cooling_c")):
+        found = [pair[side] for pair in timers.values()]
+        table[key] = max(found, key=found.count)
+        for name, timer in zip(timers, found, strict=True):
+            if timer != table[key]:
+                others.setdefault(name, {})[key] = timer
+    return table | {"zones": others or None}
 
 
 def comfort(survey: Survey, zone: str, is_cooled: bool) -> dict[str, Any]:
