@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from enrima_ctl.control.guard_flows import check_flows
 from enrima_ctl.core import signals
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Start
@@ -35,6 +36,7 @@ def find_fault(site: Site, start: Start, plan: Trace) -> str | None:
                 )
     for name, item in site.equipment.items():
         item.guard(name, checks, start, plan)
+    check_flows(checks, site, plan)
     broken = checks.first_broken()
     return broken and f"the plan breaks {broken}"
 

@@ -193,6 +193,9 @@ class HeatPump(Unit):
         checks.within(f"the power of {name}", plan[signals.POWER.of(name)], 0.0, most_kw)
         if self.backup_kw:
             checks.within(f"the heater of {name}", plan[HEATER.of(name)], 0.0, self.backup_kw)
+        source_c = self.source_c(plan[signals.OUTDOOR_TEMP.name])
+        also = eer(source_c, self.cooling.rated_eer) if self.cooling else None
+        self.guard_conversion(name, checks, plan, plan.columns.get(HEATER.of(name), 0.0), also)
 
     def order(self, name: str, plan: Trace) -> DeviceOrder:
         """Blocked while the plan puts its work off, and boosted while it works ahead."""

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 # Where a start has no stated cost, the controller weighs it as this long at full load.
 _START_H = 0.2
+# The coolest and the hottest water that a plan may count on.
+_WATER_RANGE_C = (0.0, 150.0)
 # A single plan only prefers fewer starts among schedules that cost the same.
 _TIE_BREAK_EUR = 2e-4
 
@@ -117,6 +119,30 @@ class Unit(Equipment):
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         self.guard_load(name, checks, plan, plan[signals.POWER.of(name)])
+        self.guard_conversion(name, checks, plan)
+
+    def guard_conversion(
+        self, name: str, checks: Checks, plan: Trace, heater_kw: Value = 0.0, also: Value = None
+    ) -> None:
+        """Check that its flows match its output, at an efficiency that it can have.
+
+        ``heater_kw`` passes from its input to its output, and ``also`` is a further efficiency.
+        """
+        power_kw = plan[signals.POWER.of(name)]
+        drawn_kw = -plan[signals.flow(self.input, name)] - heater_kw
+        made_kw = {carrier: plan[signals.flow(carrier, name)] for carrier in self.carriers()[1]}
+        for carrier, share in self.byproduct_shares.items():
+            checks.equal(f"the {carrier} from {name}", made_kw.pop(carrier), share * drawn_kw)
+        checks.equal(f"the output of {name}", sum(made_kw.values()) - heater_kw, power_kw)
+        outdoor_c = plan[signals.OUTDOOR_TEMP.name]
+        full = [self.efficiency_at(outdoor_c, water_c) for water_c in _WATER_RANGE_C]
+        full = np.broadcast_arrays(*full, full[0] if also is None else also)
+        part = [1.0, *(efficiency for _, efficiency in self.part_load)]
+        best, worst = np.max(full, axis=0) * max(part), np.min(full, axis=0) * min(part)
+        # The corners of the part-load curve are rounded.
+        slack_kw = TOLERANCE_KW + 0.02 * self.capacity_kw / worst * bool(self.part_load)
+        least_kw, most_kw = power_kw / best - slack_kw, power_kw / worst + slack_kw
+        checks.within(f"the input of {name}", drawn_kw, least_kw, most_kw)
 
     def guard_load(self, name: str, checks: Checks, plan: Trace, power_kw: Array) -> None:
         """Check that it is off, or between its minimum load and its capacity."""

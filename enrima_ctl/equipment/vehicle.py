@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from enrima_ctl.core import signals
-from enrima_ctl.core.checks import Checks
+from enrima_ctl.core.checks import TOLERANCE_KW, Checks
 from enrima_ctl.core.component import Component, Start, State
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder, Setpoints
@@ -121,6 +121,17 @@ class Vehicle(Equipment):
         plugged, power_kw = plan[signals.PLUGGED.of(name)], plan[signals.POWER.of(name)]
         limits_kw = -self.max_discharge_kw * plugged, self.max_charge_kw * plugged
         checks.within(f"the power of {name}", power_kw, *limits_kw)
+        level_kwh, arrives = plan[signals.LEVEL.of(name)], plan[signals.ARRIVES.of(name)] > 0
+        was_kwh = np.append(self.level_kwh(start.of(name)), level_kwh[:-1])
+        was_kwh[arrives] = self.arrival_level * self.capacity_kwh
+        due_kwh = was_kwh + plan.hours * np.minimum(
+            power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency
+        )
+        slack_kwh = TOLERANCE_KW + 2e-3 * self.max_charge_kw
+        checks.equal(f"the energy balance of {name}", level_kwh, due_kwh, slack_kwh)
+        # A step at its least power may pass a full battery. The charge then ends within the step.
+        most_kwh = self.capacity_kwh + self.least_kw * plan.hours.max()
+        checks.within(f"the level of {name}", level_kwh, 0.0, most_kwh)
 
     def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
         """The level is the last that was newly reported, plus the energy given since."""

@@ -1,5 +1,7 @@
 """A plan that asks more than the site can do never leaves the controller."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -7,8 +9,10 @@ from builders import BATTERY, house, plan_day
 from control.room import at
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.guard import find_fault
+from enrima_ctl.control.guard_flows import check_flows
 from enrima_ctl.control.single_plan import start_at
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core.checks import Checks
 from enrima_ctl.model.site_model import SiteModel
 from enrima_ctl.site.load import change_site
 
@@ -83,12 +87,37 @@ def test_a_plan_past_a_limit_of_the_site_file_is_refused(plan, table, name, limi
         ("zone.main.spare_heat_kw", 6, -1.0, "the emitters' limit in main"),
         ("zone.main.air_flow_m3_s", 9, 0.6, "the air flow of main"),
         ("zone.main.air_flow_m3_s", 9, 0.05, "the air flow of main"),
+        ("equipment.car.level_kwh", 3, 999.0, "of car"),
         ("cost_eur", 23, np.nan, "not numbers"),
     ],
 )
 def test_one_impossible_value_is_enough_to_refuse_a_plan(plan, column, hour, value, fault):
     plan[column][hour] = value
     assert fault in find_fault(SITE, start_at(SITE), plan)
+
+
+def test_a_zone_is_not_heated_for_nothing(plan):
+    for name, values in plan.columns.items():
+        if name.startswith("flow.") or name.endswith((".power_kw", "purchase_kw", "sale_kw")):
+            values[:] = 0.0
+    assert find_fault(SITE, start_at(SITE), plan)
+
+
+def test_no_flow_can_be_wrong_even_if_the_purchase_makes_up_for_it(sound_plan):
+    assert find_fault(SITE, start_at(SITE), sound_plan) is None
+    flows = [n for n in sound_plan.columns if re.fullmatch(r"flow\.\w+\.(?!purchase|sale)\w+", n)]
+    drawn = [name for name in flows if abs(sound_plan[name]).max() > 0.1]
+    assert len(drawn) >= 7
+    for name in drawn:
+        columns, carrier = dict(sound_plan.columns), name.split(".")[1]
+        columns[name], shifted_kw = sound_plan[name] / 2, sound_plan[name] / 2
+        for other in (f"flow.{carrier}.purchase", f"carrier.{carrier}.purchase_kw"):
+            columns[other] = columns.get(other, 0.0) + shifted_kw
+        checks = Checks()
+        wrong = type(sound_plan)(sound_plan.edges, columns)
+        check_flows(checks, SITE, wrong)
+        SITE.equipment["boiler"].guard("boiler", checks, start_at(SITE), wrong)
+        assert checks.first_broken(), name
 
 
 def test_the_controller_falls_back_when_its_solver_returns_a_plan_past_a_limit(monkeypatch):

@@ -128,10 +128,14 @@ def check_curves(day):
 
 
 def check_amounts(day):
-    """Only electricity has a meter, whose noise is 1%. The last step is not counted yet."""
+    """Each purchase has a meter, whose noise is 1%. The last step is not counted yet."""
     (total,) = day.shown("In the time shown")
-    bought = [day.truth[f"carrier.electricity.{n}"][:-1] for n in ("purchase_kw", "price_eur_kwh")]
-    assert total["Cost, metered"] == pytest.approx(np.dot(*bought), rel=0.02)
+    bought_eur = sum(
+        np.dot(kw[:-1], day.truth[name.replace("purchase_kw", "price_eur_kwh")][:-1])
+        for name, kw in day.truth.columns.items()
+        if name.endswith(".purchase_kw")
+    )
+    assert total["Cost, metered"] == pytest.approx(bought_eur, rel=0.02)
     for title, parts in (("Cost", "Cost, {}"), ("CO₂", "CO₂, {}")):
         for part in ("Metered", "Planned"):
             bars = sum(row[part] or 0 for row in day.shown(title))
