@@ -188,14 +188,20 @@ class AirTerminal(Emitter):
     def base_air_kw(self, zone: str, elapsed: Elapsed, air_c: float, outdoor_c: float) -> float:
         """The heat that the unit's least flow gave the zone in the step that ended."""
         assert elapsed.last
-        unit, fresh_m3_s = self.unit, elapsed.last.row[signals.FRESH_AIR.of(zone)]
+        fresh_m3_s = elapsed.last.row[signals.FRESH_AIR.of(zone)]
         on = self.running_share(elapsed)
         on = float(fresh_m3_s > 0) if on is None else on
-        base_m3_s = max(self.duct.min_flow_m3_s, fresh_m3_s)
+        order = None if elapsed.shadow else elapsed.last.setpoints.air_handlers.get(self.name)
+        supply_c = order.supply_air_temp_c if order else None
+        return on * float(self.least_flow_kw(fresh_m3_s, air_c, outdoor_c, supply_c))
+
+    def least_flow_kw(
+        self, fresh_m3_s: Value, air_c: Value, outdoor_c: Value, supply_c: float | None = None
+    ) -> Value:
+        """The heat that its least flow gives the zone while the unit runs. For numbers only."""
+        unit, base_m3_s = self.unit, np.maximum(self.duct.min_flow_m3_s, fresh_m3_s)
         if not unit.supply_air_c:
             fan_kw = self.share * unit.fan_power_kw(1.0, base_m3_s / self.share, 0.0)
             lost_kw = AIR_KJ_M3K * (1 - unit.heat_recovery) * fresh_m3_s * (air_c - outdoor_c)
-            return float(on * (fan_kw - lost_kw))
-        order = None if elapsed.shadow else elapsed.last.setpoints.air_handlers.get(self.name)
-        supply_c = (order and order.supply_air_temp_c) or unit.supply_air_c[0]
-        return on * AIR_KJ_M3K * base_m3_s * (supply_c - air_c)
+            return fan_kw - lost_kw
+        return AIR_KJ_M3K * base_m3_s * ((supply_c or unit.supply_air_c[0]) - air_c)

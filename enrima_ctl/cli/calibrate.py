@@ -1,6 +1,7 @@
 """``enrima calibrate``: fit a zone's thermal model to its log."""
 
 import argparse
+import math
 import sys
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from enrima_ctl.building.construction import thermal_model, to_table
-    from enrima_ctl.estimation.calibration import DayAheadPredictor, fit
+    from enrima_ctl.estimation.calibration import DayAheadPredictor, cautions, fit
     from enrima_ctl.estimation.zone_log import from_columns
     from enrima_ctl.files import read_log
     from enrima_ctl.site import load_site, site_path
@@ -41,7 +42,11 @@ def run(args: argparse.Namespace) -> int:
         result = fit(site.zones[name], log)
     except InputError as error:
         raise InputError(f"{args.log}: {error}") from None
-    table = to_table(result.model)
+    table, warnings = to_table(result.model), cautions(site.zones[name], result.model)
+    if not loaded.series.keys() & {"ghi_w_m2", "solar_w_m2"}:
+        warnings.append("The log has no sun, so the site file's solar gain is kept, unchecked.")
+    if (result.yesterday_rmse_k or math.inf) <= result.holdout_rmse_k:
+        warnings.append('The fit predicts no better than "same hour yesterday".')
     errors_k = {
         "holdout_rmse_k": result.holdout_rmse_k,
         "yesterday_rmse_k": result.yesterday_rmse_k,
@@ -53,12 +58,13 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         from enrima_ctl.report.fit import render_fit
 
-        write_file(args.report, render_fit(site, name, log, result, errors_k, loaded.dated))
+        text = render_fit(site, name, log, result, errors_k, warnings, loaded.dated)
+        write_file(args.report, text)
     writes = args.output is not None and result.doubt is None
     if writes:
         write_file(args.output, with_fit(site_path(args.site), name, table))
     if args.json:
-        verdict = {"identified": result.doubt is None, "doubt": result.doubt}
+        verdict = {"identified": result.doubt is None, "doubt": result.doubt, "warnings": warnings}
         spans = {"held_out_days": held_out_days, "training_rmse_k": result.training_rmse_k}
         print_json({"zone": name, **errors_k, **spans, **verdict, "fitted": table.model_dump()})
     else:
@@ -68,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
             print(f"  {label:22} {'unknown' if error_k is None else f'{error_k:.2f} K'}")
         if result.doubt is None and not writes:
             print(f"\nAdd this to the site file, or give --output:\n\n{fitted_toml(name, table)}")
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
     if result.doubt:
         unwritten = f" {args.output} was not written." if args.output else ""
         print(f"This log cannot identify the model: {result.doubt}.{unwritten}", file=sys.stderr)

@@ -63,6 +63,19 @@ def _use_credentials(needed: bool) -> None:
         )
 
 
+def _trust(learnt: dict[str, float]) -> list[tuple[str, str]]:
+    """How far each zone's model is relied on, the least trusted first."""
+    zones = [key.removesuffix("trust") for key in learnt if key.endswith(".trust")]
+    zones.sort(key=lambda zone: learnt[zone + "trust"])
+    parts = [
+        f"{zone.split('.')[1]} {learnt[zone + 'trust']:.0%} "
+        f"(errs by {learnt[zone + 'prediction_error_k']:.1f} K)"
+        for zone in zones
+    ]
+    more = f", and {len(parts) - 5} more" if len(parts) > 5 else ""
+    return [("Trust", ", ".join(parts[:5]) + more)] if parts else []
+
+
 def _lines(status: dict[str, Any]) -> list[str]:
     verdict = "all is well" if status["ok"] else "NOT WELL"
     shadow = ", in shadow mode" if status.get("shadow") else ""
@@ -72,6 +85,7 @@ def _lines(status: dict[str, Any]) -> list[str]:
         zones = [f"{name} {temp_c:.1f} °C" for name, temp_c in status["zone_setpoints_c"].items()]
         rows.append(("Mode", f"{status['mode']}. {status['reason']}"))
         rows.append(("Setpoint", f"{', '.join(zones)}, valid until {status['valid_until']}"))
+        rows += _trust(status.get("learnt", {}))
         if override := status.get("override"):
             asked = ["a pause"] if status.get("paused") else []
             asked += [f"{c:g} °C in {name}" for name, c in override["zone_temp_c"].items()]

@@ -46,6 +46,8 @@ _LEAST_SWING_K = 0.3
 # Temperatures alone show a zone's time constants, but not its size.
 _UNMETERED_SIZE_SPREAD = 0.1
 _LEAST_FLOATING_H = 12.0
+# Areas and U-values are seldom wrong by more than this.
+_FAR_FACTOR = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +168,7 @@ def _model(prior: ThermalModel, unknowns: Array, log: ZoneLog) -> ThermalModel:
         usual = min(max(usual, 0.05), 0.95)
         return usual * odds / (1 - usual + usual * odds)
 
-    loss_kw_k = prior.air_loss_kw_k + prior.mass_loss_kw_k
+    loss_kw_k = _loss_kw_k(prior)
     return ThermalModel(
         prior.air_capacity_kwh_k * size * air,
         prior.mass_capacity_kwh_k * size * mass,
@@ -203,7 +205,7 @@ def _least_squares(residuals: Callable[[Array], Array], count: int) -> tuple[Arr
 
 def fit(zone: Zone, log: ZoneLog) -> Fit:
     """Fit a model with air and mass, whatever the zone's construction says."""
-    prior = class_model(zone, "medium" if zone.construction == "air_only" else zone.construction)
+    prior = _prior(zone)
     predictor, steps, day = DayAheadPredictor(log), len(log.heat_kw), 24 * log.steps_per_hour
     split = steps - max(day, min(steps // 3, 7 * day))
     origins = predictor.origins(0, split, max(1, split // day // 7))
@@ -245,6 +247,31 @@ def fit(zone: Zone, log: ZoneLog) -> Fit:
         _rms(yesterday_k) if len(yesterday_k) else None,
         _doubt(log, split, covariance * spreads * spreads.T),
     )
+
+
+def cautions(zone: Zone, model: ThermalModel) -> list[str]:
+    """What suggests that a log and the site file are not of the same zone, or in other units."""
+    prior, found = _prior(zone), []
+    ratios = {
+        "heat loss": _loss_kw_k(model) / _loss_kw_k(prior),
+        "solar gain": model.solar_factor,
+        "internal gain": model.gain_factor,
+    }
+    for name, ratio in ratios.items():
+        if ratio > _FAR_FACTOR or (name == "heat loss" and ratio < 1 / _FAR_FACTOR):
+            found.append(
+                f"The fitted {name} is {ratio:.2g} times the site file's. Check that the log is of "
+                "this zone, and its units."
+            )
+    return found
+
+
+def _loss_kw_k(model: ThermalModel) -> float:
+    return model.air_loss_kw_k + model.mass_loss_kw_k
+
+
+def _prior(zone: Zone) -> ThermalModel:
+    return class_model(zone, "medium" if zone.construction == "air_only" else zone.construction)
 
 
 def _is_metered(log: ZoneLog) -> bool:

@@ -7,8 +7,12 @@ over its heating setpoint and under its cooling setpoint had none, and such step
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from enrima_ctl.core import signals
-from enrima_ctl.core.observation import Elapsed
+from enrima_ctl.core.observation import Elapsed, Row
+from enrima_ctl.core.series import Array
+from enrima_ctl.core.trace import Trace
 from enrima_ctl.site import Site
 from enrima_ctl.site.supply import heat_meter, route, zone_route
 
@@ -72,6 +76,66 @@ def from_thermostat(
     return heat
 
 
+def from_log(
+    site: Site, name: str, mean: Mapping[str, Array], air_c: Array, outlook: Trace
+) -> tuple[Array, Array] | None:
+    """The range of net heat in each step of a log, or None if no column bounds it.
+
+    ``mean`` has the log's columns by step, and ``air_c`` the temperature at each edge.
+    """
+    chain, emitters = heat_meter(site), site.emitters_of(name)
+    bought_kw = mean.get(f"purchase_{chain[-1]}_kw") if chain else None
+    if bought_kw is None and not mean.keys() & {"setpoint_c", "plant_on"}:
+        return None
+    # A gap in a column compares as false, and so leaves the range open.
+    is_off = mean.get("plant_on", np.nan) == 0
+    is_shut = np.minimum(air_c[:-1], air_c[1:]) >= mean.get("setpoint_c", np.inf) + THERMOSTAT_K
+    high_kw = MOST_FACTOR * sum(each.rated_kw for each in emitters) * ~(is_off | is_shut)
+    low_kw = np.zeros(len(high_kw))
+    if bought_kw is not None:
+        rows = [{k: v.item(i) for k, v in outlook.columns.items()} for i in range(len(low_kw))]
+        left_kw = np.array(
+            [
+                np.divide(_without_loads(site, row, {}, kw), _per_kwh(site, name, row))
+                for row, kw in zip(rows, bought_kw.tolist(), strict=True)
+            ]
+        )
+        high_kw = np.fmin(high_kw, left_kw[:, 1])
+        if len(site.zones) == 1:
+            low_kw = np.minimum(np.nan_to_num(left_kw[:, 0]), high_kw)
+    warmest_c = np.maximum(air_c[:-1], air_c[1:])
+    is_cool = warmest_c <= mean.get("cooling_setpoint_c", -np.inf) - THERMOSTAT_K
+    if "cooling_setpoint_c" not in mean:
+        is_cool = warmest_c <= outlook[signals.COMFORT_MAX.of(name)] - THERMOSTAT_K
+    return low_kw - _most_cooling_kw(site, name) * ~(is_off | is_cool), high_kw
+
+
+def _most_cooling_kw(site: Site, name: str) -> float:
+    emitters_kw = sum(emitter.rated_cooling_kw for emitter in site.emitters_of(name))
+    return site.zones[name].ventilation.rated_cooling_kw + emitters_kw
+
+
+def _per_kwh(site: Site, name: str, row: Row) -> float:
+    return (zone_route(site, name, row) or ("", 0.0))[1]
+
+
+def _without_loads(
+    site: Site, row: Row, readings: Mapping[str, float], bought_kw: float
+) -> tuple[float, float]:
+    """The range of what is left of a purchase for heating."""
+    least_kw = most_kw = bought_kw
+    for carrier in heat_meter(site):
+        per_kwh = route(site, carrier, row)[1]
+        load_kw, error = readings.get(signals.LOAD_READING.of(carrier)), 0.0
+        if load_kw is None:
+            load_kw, error = row[signals.LOAD.of(carrier)], _LOAD_ERROR
+            if carrier == "electricity":  # It always has loads that no site file lists.
+                least_kw, error = 0.0, 1.0
+        least_kw -= per_kwh * load_kw * (1 + error)
+        most_kw -= per_kwh * load_kw * (1 - error)
+    return max(least_kw, 0.0), max(most_kw, 0.0)
+
+
 class MainMeter:
     """Narrows the zones' ranges by the meter through which all their heat is bought, if any."""
 
@@ -91,9 +155,9 @@ class MainMeter:
         unknown = [name for name, heat in ranges.items() if heat.high_kw > heat.low_kw]
         if not chain or not isinstance(bought_kw, float | int) or len(ranges) < len(site.zones):
             return dict(ranges)
-        per_kwh = {name: (zone_route(site, name, last.row) or ("", 0.0))[1] for name in ranges}
+        per_kwh = {name: _per_kwh(site, name, last.row) for name in ranges}
         bought_kw -= sum(per_kwh[n] * ranges[n].low_kw for n in ranges if n not in unknown)
-        least_kw, most_kw = self._without_loads(elapsed, bought_kw)
+        least_kw, most_kw = _without_loads(site, last.row, elapsed.readings, bought_kw)
         weights = {n: max(implied_kw(n), 0.02 * ranges[n].high_kw) for n in unknown}
         total = sum(per_kwh[name] * weight for name, weight in weights.items())
         error = _SHARE_ERROR * (len(unknown) > 1)
@@ -104,19 +168,3 @@ class MainMeter:
             )
             for name, weight in weights.items()
         }
-
-    def _without_loads(self, elapsed: Elapsed, bought_kw: float) -> tuple[float, float]:
-        """The range of what is left of a purchase for heating."""
-        site, last, readings = self._site, elapsed.last, elapsed.readings
-        assert last and self._chain
-        least_kw = most_kw = bought_kw
-        for carrier in self._chain:
-            per_kwh = route(site, carrier, last.row)[1]
-            load_kw, error = readings.get(signals.LOAD_READING.of(carrier)), 0.0
-            if load_kw is None:
-                load_kw, error = last.row[signals.LOAD.of(carrier)], _LOAD_ERROR
-                if carrier == "electricity":  # It always has loads that no site file lists.
-                    least_kw, error = 0.0, 1.0
-            least_kw -= per_kwh * load_kw * (1 + error)
-            most_kw -= per_kwh * load_kw * (1 - error)
-        return max(least_kw, 0.0), max(most_kw, 0.0)

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enrima_ctl.building.ventilation import base_stream
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.types import Observation, Sample
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import HOUR_S, Array, Series
+from enrima_ctl.estimation import heat_range
 from enrima_ctl.physics import radiator
 from enrima_ctl.physics.air import AIR_KJ_M3K
 from enrima_ctl.physics.zone import Drivers
 from enrima_ctl.site import Site
+from enrima_ctl.site.supply import heat_meter
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +109,12 @@ def from_columns(site: Site, name: str, columns: Mapping[str, Series], dated: bo
         given.setdefault("solar_w_m2", given.pop("ghi_w_m2"))
     outlook, key = Outlook(Schedules(site), edges, Observation({}, given)).trace, f"zone.{name}."
     gain_kw = outlook[key + "gain_kw"] * (dated or "internal_gain_w_m2" in columns)
-    loss_kw_k = base_stream(zone.ventilation, outlook[key + "fresh_air_m3_s"] * dated)[2]
-    if "air_flow_m3_s" in mean:
+    fresh_m3_s, range_kw = outlook[key + "fresh_air_m3_s"] * dated, None
+    loss_kw_k, other_kw = site.base_stream(name, fresh_m3_s)[2], np.zeros(len(fresh_m3_s))
+    if terminal := site.terminal_of(name):
+        running = mean.get("plant_on", site.needs_air(name, outlook) * dated)
+        other_kw = running * terminal.least_flow_kw(fresh_m3_s, air_c[1:], mean["outdoor_temp_c"])
+    elif "air_flow_m3_s" in mean:
         loss_kw_k = AIR_KJ_M3K * mean["air_flow_m3_s"] * zone.ventilation.max_outside_fraction
     if "heat_kw" in mean:
         heat_kw = mean["heat_kw"]
@@ -121,17 +126,18 @@ def from_columns(site: Site, name: str, columns: Mapping[str, Series], dated: bo
         )
         excess_k = mean.get("supply_temp_c", site.heating.supply_temp_c) - air_c[1:]
         heat_kw = radiator.heat_kw(zone.radiator, np.maximum(flow, 1e-9), excess_k)
+    elif range_kw := heat_range.from_log(site, name, mean, air_c, outlook):
+        heat_kw = np.where(range_kw[0] == range_kw[1], range_kw[0], np.nan)
     else:
-        raise InputError(
-            "the log has none of heat_kw, flow_m3_s and valve; add one or map a column to it"
-        )
-    zeros = np.zeros(len(heat_kw))
+        meters = [f"purchase_{carrier}_kw" for carrier in heat_meter(site)[-1:]]
+        names = ", ".join(("heat_kw", "flow_m3_s", "valve", *meters, "setpoint_c"))
+        raise InputError(f"the log has none of {names} and plant_on; add one or map a column to it")
     drivers = Drivers(
         step_s / HOUR_S,
         mean["outdoor_temp_c"],
-        outlook[key + "solar_kw"],
+        outlook[key + "solar_kw"] * bool(columns.keys() & {"ghi_w_m2", "solar_w_m2"}),
         gain_kw,
         loss_kw_k,
-        zeros,
+        other_kw,
     )
-    return ZoneLog(edges, air_c, heat_kw, drivers)
+    return ZoneLog(edges, air_c, heat_kw, drivers, range_kw)

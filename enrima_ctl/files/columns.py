@@ -30,6 +30,7 @@ _ALIASES = {
         *("shortwave_radiation", "global_horizontal_irradiance", "g_h", "globalstrahlung"),
         *("allsky_sfc_sw_dwn", "solarradiation", "cglo"),
     ),
+    "setpoint_c": ("heating_setpoint", "zone_setpoint", "target_temperature", "solltemperatur"),
     "supply_temp_c": ("supply_temperature", "vorlauftemperatur"),
 }
 # Only in a file of weather alone can this be nothing but the outdoor air.
@@ -94,13 +95,20 @@ def log_series(site: Site) -> dict[str, Quantity]:
     }
 
 
+def control_series(site: Site) -> dict[str, Quantity]:
+    """What tells of the heat in a log that has no heat, flow or valve."""
+    meters = {f"purchase_{carrier}_kw": power_range(site) for carrier in site.carriers}
+    setpoints = dict.fromkeys(("setpoint_c", "cooling_setpoint_c"), quantities.ROOM)
+    return setpoints | {"plant_on": quantities.SHARE} | meters
+
+
 def _stem(key: str, quantity: Quantity) -> str:
     return slug(key.removesuffix(quantity.suffix))
 
 
 def full_names(given: dict[str, str], option: str, site: Site) -> dict[str, str]:
     """An option's values by the full name of their series, which may be given without its unit."""
-    known = input_series(site) | log_series(site)
+    known = input_series(site) | log_series(site) | control_series(site)
     names = {_stem(key, quantity): key for key, quantity in known.items()}
     names |= {key: key for key in (*known, "time", "hour", "price")}
     for name in given.keys() - names.keys():

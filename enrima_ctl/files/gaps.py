@@ -7,7 +7,7 @@ from enrima_ctl.core.series import HOUR_S, Array, Series, iso
 from enrima_ctl.files.job import Job, counted
 
 # These change in steps, so a gap keeps the value before it.
-_HELD = ("comfort_", "valve", "internal_gain")
+_HELD = ("comfort_", "valve", "internal_gain", "setpoint", "cooling_setpoint", "plant_on")
 # An interval that is said to end at 00:59 ends at 01:00.
 _SEAM_S = 60.0
 _MAX_PIECES = 96

@@ -18,7 +18,13 @@ from enrima_ctl.feeds.forecasts import parse_prices, parse_weather
 from enrima_ctl.feeds.payload import PayloadError, holders, parse_json, shown
 from enrima_ctl.feeds.price_providers import provider_rows
 from enrima_ctl.files import markets, on_change, solar_services, weather
-from enrima_ctl.files.columns import full_names, input_series, log_series, price_series
+from enrima_ctl.files.columns import (
+    control_series,
+    full_names,
+    input_series,
+    log_series,
+    price_series,
+)
 from enrima_ctl.files.gaps import fill, join
 from enrima_ctl.files.grid import MAX_BYTES, Row, check_cells, find_delimiter, sheet_rows, text_rows
 from enrima_ctl.files.job import FileOptions, Job, Loaded
@@ -64,8 +70,12 @@ def read_weather(
 
 def read_log(path: str | Path, site: Site, options: FileOptions | None = None) -> Loaded:
     """A zone's measured history. Its times may be elapsed ones."""
-    job = _job(site, options, log_series(site))
-    return _load(Path(path), job, ["zone_temp_c"], needs_dates=False)
+    for wanted in (log_series(site), log_series(site) | control_series(site)):
+        job = _job(site, options, wanted)
+        loaded = _load(Path(path), job, ["zone_temp_c"], needs_dates=False)
+        if loaded.series.keys() & {"heat_kw", "flow_m3_s", "valve"}:
+            break
+    return loaded
 
 
 def _job(site: Site, options: FileOptions | None, wanted: Any) -> Job:
