@@ -252,7 +252,7 @@ def _meter(table: DataTable, free: list[int], job: Job) -> dict[str, int]:
 
 
 def _check_spelling(table: DataTable, free: list[int], chosen: dict[str, int], job: Job) -> None:
-    known = input_series(job.site) | log_series(job.site)
+    known = input_series(job.site) | log_series(job.site) | job.wanted
     names = set(map(slug, known))
     absent = {key: key for key in job.wanted if key not in chosen}
     absent |= {_stem(key, known[key]): key for key in absent if len(_stem(key, known[key])) > 8}

@@ -62,14 +62,14 @@ def test_a_wrong_model_is_trusted_less_and_the_status_says_so():
 @pytest.mark.parametrize(("error_k", "preheats"), [(0.1, True), (4.0, False)])
 def test_it_preheats_only_if_its_errors_cannot_explain_the_saving(error_k, preheats):
     controller, room = Controller(known_house(hours=12)), Room()
-    usual = drive(controller, room, range(6, 11))[-1].setpoints.zone_temp_c
+    usual = drive(controller, room, range(6, 11))[-1].setpoints.zones["main"].zone_temp_c
     controller._tracker.zones._estimators["main"].score = PredictionScore(error_k, 72.0)
     forecasts = {
         "outdoor_temp_c": by_hour(lambda hour: 0.0),
         "price_heat_eur_kwh": by_hour(lambda hour: 0.1 if hour < 12 else 0.15),
     }
     decision = restarted(controller).step(at(11), room.observe(**forecasts))
-    assert (decision.setpoints.zone_temp_c > usual + 0.3) == preheats
+    assert (decision.setpoints.zones["main"].zone_temp_c > usual + 0.3) == preheats
 
 
 def test_a_nameplate_that_is_too_small_is_outgrown_and_a_plant_that_is_off_is_no_evidence():
