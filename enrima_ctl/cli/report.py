@@ -70,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the recorded totals, and write the files."""
     from enrima_ctl.cli.summary import TOTALS, print_notes
+    from enrima_ctl.history.logbook import read_logbook
     from enrima_ctl.history.read import provenance, read_history
     from enrima_ctl.report.export import history_json, to_csv
     from enrima_sim.report import render_history
@@ -82,12 +83,16 @@ def run(args: argparse.Namespace) -> int:
     check_writable(page, args.csv)
     if page and args.csv and page.resolve() == args.csv.resolve():
         raise InputError(f"{page}: --report and --csv need a file each")
-    history = read_history(state_dir, site, *_span(site, args))
+    first_s, last_s = _span(site, args)
+    history = read_history(state_dir, site, first_s, last_s)
     if args.csv:
         write_file(args.csv, to_csv({"recorded": history}, site.location.zone))
     replay = _replay(site, history, args.replay_days) if page else ""
     if page:
-        write_file(page, render_history(site, history, replay))
+        # A daemon notes its start a moment before its first decision.
+        first_s = max(first_s or 0.0, history.edges[0] - site.step_s)
+        book = read_logbook(state_dir, first_s, history.edges[-1] - 1e-3)
+        write_file(page, render_history(site, history, replay, book))
     document = history_json(site, history, None if isinstance(replay, str) else replay.to_json())
     if args.json:
         print_json(document)

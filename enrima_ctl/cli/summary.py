@@ -46,6 +46,8 @@ def print_notes(sentences: list[str]) -> None:
 
 def print_comparison(comparison: "Comparison") -> None:
     """Print the totals, the saving against the rules, and the assumptions."""
+    from enrima_ctl.site.doubts import doubts
+
     site, edges = comparison.site, comparison.traces["mpc"].edges
     first, last = (datetime.fromtimestamp(edges[k], site.location.zone) for k in (0, -1))
     print(f"{site.title or site.name}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}\n")
@@ -62,4 +64,4 @@ def print_comparison(comparison: "Comparison") -> None:
         rows = {f"{row['co2_weight']:g}": row for row in comparison.co2_sweep}
         print_totals("CO₂ weight", rows, site.money)
         print()
-    print_notes(comparison.assumptions)
+    print_notes([*(f"Warning: {doubt}" for doubt in doubts(site)), *comparison.assumptions])

@@ -4,12 +4,14 @@ Each column has a value per step; ``core.signals`` declares their names, units a
 column that is not known is left out, and a gap is NaN.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.series import HOUR_S, Array
 
 RESERVED_OWNERS = ("purchase", "sale", "load", "unserved", "spilled")
@@ -43,19 +45,30 @@ class Trace:
         first = int(self.edges[1:].searchsorted(instant_s, "right"))
         return Trace(self.edges[first:], {k: v[first:] for k, v in self.columns.items()})
 
+    def hvac_electricity_kw(self) -> list[Array]:
+        """That of each zone's fans, coils and heaters, and of each machine that makes heat or cold.
+
+        A machine is whatever draws electricity and gives another carrier.
+        """
+        zones = signals.HVAC_ELECTRICITY.by_owner(self.columns)
+        flows = ((*key.split(".", 1), kw) for key, kw in self.group("flow").items())
+        makers = {owner for name, owner, kw in flows if name != "electricity" and (kw > 0).any()}
+        machines = makers - {*RESERVED_OWNERS, *zones}
+        drawn = (kw for owner, kw in self.group("flow.electricity").items() if owner in machines)
+        return [*zones.values(), *(np.maximum(-kw, 0.0) for kw in drawn)]
+
     def totals(self) -> dict[str, float]:
         """The figures by which plans and controllers are compared."""
 
         def amount(name: str) -> float:
             return float(np.nansum(self.columns.get(name, 0.0)))
 
-        def zones_kwh(quantity: str) -> float:
-            powers = (v for k, v in self.group("zone").items() if k.endswith("." + quantity))
+        def kwh(powers: Iterable[Array]) -> float:
             return float(sum(np.nansum(power * self.hours) for power in powers))
 
         return {
-            "space_heat_kwh": zones_kwh("heat_kw"),
-            "hvac_electricity_kwh": zones_kwh("hvac_electricity_kw"),
+            "space_heat_kwh": kwh(signals.HEAT.by_owner(self.columns).values()),
+            "hvac_electricity_kwh": kwh(self.hvac_electricity_kw()),
             "primary_energy_kwh": amount("primary_energy_kwh"),
             "cost_eur": amount("cost_eur"),
             "co2_kg": amount("co2_kg"),

@@ -9,6 +9,7 @@ from enrima_ctl.daemon.service import Daemon
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.daemon.state_dir import locked
 from enrima_ctl.daemon.systemd import Notifier, ProcessSignals
+from enrima_ctl.site.doubts import doubts
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,8 @@ def _log_startup(setup: Setup) -> None:
         address,
         setup.state_dir,
     )
+    for doubt in doubts(setup.site):
+        log.warning("%s", doubt)
     if address.password:
         log.warning("Other users can read a password in --broker; use ENRIMA_MQTT_PASSWORD.")
     local = address.host in ("localhost", "::1") or address.host.startswith("127.")

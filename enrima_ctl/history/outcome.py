@@ -1,5 +1,6 @@
 """What came of a decision, judged by the readings of the next one."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -47,20 +48,27 @@ def breach_k(step: Step, zone: str) -> tuple[float, float] | None:
     return max(0.0, band[signals.COMFORT_MIN.of(zone)] - temp_c), max(0.0, over_k)
 
 
-def outcome(step: Step, following: Step | None) -> DecisionOutcome:
-    """A decision lasts until the next. If none came in time, it lasts to its step's end."""
+def outcome(step: Step, following: Step | None, now_s: float = math.inf) -> DecisionOutcome:
+    """A decision lasts until the next. If none came in time, it lasts to its step's end.
+
+    One that still holds at ``now_s`` has lasted only until then.
+    """
     start = start_of(step)
     end = (start // step["step_s"] + 1) * step["step_s"]
     if following is not None and step["at"] <= following["at"] <= end + LATE_S:
         end = start_of(following)
     else:
         following = None
+    under_way = following is None and start < now_s < end
+    end = now_s if under_way else end
     hours = (end - start) / HOUR_S
 
     values = {k: v for k, v in step["conditions"].items() if signals.find(k) not in _FACTORS}
     values |= step["planned"] | step["setpoints"]
     values.pop(signals.TOO_COLD.name, None)
     values.pop(signals.TOO_WARM.name, None)
+    if under_way:
+        values = {k: v for k, v in values.items() if not _is_state(k)}
     for name in values:
         if signals.sampling_of(name) == "amount":
             first_s, last_s = step["planned_span"]
@@ -78,6 +86,11 @@ def outcome(step: Step, following: Step | None) -> DecisionOutcome:
             values[signals.TOO_WARM.name] = hours * sum(warm_k for _, warm_k in known)
     metered, complete = _apply_meters(step, values, sensed, hours)
     return DecisionOutcome(start, end, values | sensed, set(sensed), metered, complete)
+
+
+def _is_state(name: str) -> bool:
+    """Whether a column tells where the plan ends its step."""
+    return signals.sampling_of(name) == "end" and signals.find(name) not in _BAND
 
 
 def _sensed(step: Step, part: Literal["start", "end", "mean"]) -> Iterator[tuple[str, float]]:

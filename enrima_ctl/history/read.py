@@ -17,13 +17,15 @@ is only ever measured. Time with no decision is a step of NaN.
 
 import math
 import sqlite3
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, groupby, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,30 +57,41 @@ def read_history(
 ) -> Trace:
     """The steps that overlap a span. It changes nothing, and is safe beside a running daemon.
 
-    Where the clock went back, the later record holds. Of stretches that lie over a year apart, as
-    a wrong clock leaves them, only the longest is given.
+    A step that is under way counts up to now. Where the clock went back, the later record holds.
+    Of stretches that lie over a year apart, as a wrong clock leaves them, the longest is given.
     """
-    path = Path(state_dir, database.FILE_NAME)
     first_s = -math.inf if first_s is None else first_s
     last_s = math.inf if last_s is None else last_s
+    with records(state_dir, step.KIND, first_s - 7200, last_s + 7200) as steps:
+        rows = _rows(steps, math.ceil(time.time()))
+        kept = [row for row in rows if row.end > first_s and row.start < last_s]
+    if not kept:
+        path = Path(state_dir, database.FILE_NAME)
+        raise InputError(f"{path}: has no step of {site.name} in that time; choose other dates")
+    return _trace(_longest_stretch(_without_overlaps(kept)))
+
+
+@contextmanager
+def records(
+    state_dir: str | Path, kind: str, first_s: float, last_s: float, newest_first: bool = False
+) -> Iterator[Iterator[Any]]:
+    """The readable steps or events of a span, in the order in which they were written."""
+    path = Path(state_dir, database.FILE_NAME)
+    query = "SELECT body FROM journal WHERE kind = ? AND at BETWEEN ? AND ? ORDER BY id"
+    query += " DESC" * newest_first
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no history; give the daemon's state directory")
         with closing(database.open_to_read(path)) as connection:
-            query = "SELECT body FROM journal WHERE kind = ? AND at BETWEEN ? AND ? ORDER BY id"
-            span = (step.KIND, first_s - 7200, last_s + 7200)
-            bodies = connection.execute(query, span) if database.version_of(connection) else ()
-            steps = filter(None, (database.unpack(body) for (body,) in bodies))
-            rows = [row for row in _rows(steps) if row.end > first_s and row.start < last_s]
+            is_set_up = database.version_of(connection)
+            bodies = connection.execute(query, (kind, first_s, last_s)) if is_set_up else ()
+            yield filter(None, (database.unpack(body) for (body,) in bodies))
     except database.NewerFileError as error:
         raise InputError(f"{path}: {error}") from None
     except (sqlite3.Error, OSError) as error:
         fix = "it is damaged" if database.is_damage(error) else "run this as a user who may read it"
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({cause}); {fix}") from None
-    if not rows:
-        raise InputError(f"{path}: has no step of {site.name} in that time; choose other dates")
-    return _trace(_longest_stretch(_without_overlaps(rows)))
 
 
 def provenance(trace: Trace, money: Currency = EUR) -> list[str]:
@@ -115,7 +128,7 @@ def provenance(trace: Trace, money: Currency = EUR) -> list[str]:
     return notes + [text.format(f"{h:.1f} h") for text, h in unknown.items() if h >= 0.05]
 
 
-def _rows(steps: Iterable[step.Step]) -> Iterator[_Row]:
+def _rows(steps: Iterable[step.Step], now_s: float) -> Iterator[_Row]:
     known: dict[tuple[str, ...], tuple[str, ...]] = {}
     group: list[tuple[step.Step, DecisionOutcome]] = []
 
@@ -126,7 +139,7 @@ def _rows(steps: Iterable[step.Step]) -> Iterator[_Row]:
 
     for this, following in pairwise(chain(steps, [None])):
         assert this is not None
-        part = outcome(this, following)
+        part = outcome(this, following, now_s)
         if part.end <= part.start:
             continue
         if group:
@@ -149,6 +162,7 @@ def _merge(parts: list[tuple[step.Step, DecisionOutcome]]) -> dict[str, float]:
         values = part.values | {f"metered.{name}": v for name, v in part.metered.items()}
         values |= {f"measured.{name}": 1.0 for name in sorted(part.measured)}
         values |= {f"mode.{decided['mode']}": 1.0, "shadow": decided["shadow"]}
+        values |= {k: v for k, v in decided["conditions"].items() if _is_occupancy(k)}
         values["amounts_known"] = part.complete
         for name, value in values.items():
             sampling, gap_is_zero = _merge_rule(name)
@@ -162,6 +176,10 @@ def _merge(parts: list[tuple[step.Step, DecisionOutcome]]) -> dict[str, float]:
                 if not gap_is_zero:
                     covered[name] += share
     return {name: total / covered.get(name, 1.0) for name, total in totals.items()}
+
+
+def _is_occupancy(name: str) -> bool:
+    return signals.find(name) is signals.OCCUPIED
 
 
 @lru_cache(maxsize=4096)

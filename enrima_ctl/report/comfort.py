@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
@@ -18,6 +19,7 @@ class ZoneComfort:
     """Where a history has no reading, what the plan expected. It counts for no discomfort."""
     low_c: Array
     high_c: Array
+    empty: NDArray[np.bool_]
     cold_k: Array
     warm_k: Array
     cold_kh: Array
@@ -46,4 +48,5 @@ def comfort(trace: Trace, zone: str) -> ZoneComfort:
             np.where(np.isnan(was + edge), edge, was)
             for was, edge in zip(earlier, (low, high), strict=True)
         )
-    return ZoneComfort(temp, planned, low, high, *breaches, *amounts)
+    empty = column(trace, key + "occupied") == 0
+    return ZoneComfort(temp, planned, low, high, empty, *breaches, *amounts)

@@ -18,7 +18,7 @@ from enrima_ctl.report.names import (
     is_history,
     label,
 )
-from enrima_ctl.report.timeline import Curve, Panel
+from enrima_ctl.report.timeline import NOISE, Curve, Panel
 from enrima_ctl.site import Site
 
 Views = dict[str, Sequence[Panel]]
@@ -26,10 +26,10 @@ Views = dict[str, Sequence[Panel]]
 MARKED_BREACH_K = 0.5
 
 _BLUE, _RED, _GREY = CONTROLLER_COLOURS["mpc"], "#c8483c", "#6b7785"
-_SHADED = {
-    "shadow": ("Shadow mode", "rgba(107,119,133,0.13)"),
-    "mode.fallback": ("Fallback", "rgba(224,138,30,0.25)"),
-    "mode.override": ("Override", "rgba(128,99,181,0.25)"),
+_MODES = {
+    "shadow": ("Shadow mode", "#aab3be"),
+    "mode.fallback": ("Fallback", "#e08a1e"),
+    "mode.override": ("Override", "#8063b5"),
 }
 _OWNERS = {
     "purchase": ("Bought", "#6f9fcb"),
@@ -53,13 +53,11 @@ def temperature(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
             np.where(breach_k > MARKED_BREACH_K, room.temp_c, np.nan)
             for breach_k in (room.cold_k, room.warm_k)
         )
-        extent = (room.temp_c, room.low_c, room.high_c)
+        low_c, high_c = (np.where(room.empty, np.nan, edge) for edge in (room.low_c, room.high_c))
+        setback_c = np.where(room.empty, room.low_c, np.nan)
         curves = [
-            *(
-                _shade(name, colour, column(trace, key) > 0, extent)
-                for key, (name, colour) in _SHADED.items()
-            ),
-            Curve("Comfort band", room.high_c, "rgba(46,148,112,0.17)", "band", low=room.low_c),
+            Curve("Comfort band", high_c, "rgba(46,148,112,0.17)", "band", low=low_c),
+            Curve("Lower limit while empty", setback_c, "#9ccdbb"),
             *_baselines(baselines, f"zone.{zone}.temp_c", at_ends=True),
             Curve("Setpoint", setpoint, "#1c2733", faint=True, hidden=bool(baselines)),
             Curve("Planned, with no reading", room.planned_c, "#8fb8dc", "line"),
@@ -69,9 +67,20 @@ def temperature(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
         ]
         views[label(zone)] = [
             Panel("Room temperature", "°C", curves, 250),
+            _modes(trace),
             Panel("Outdoors", "°C", [outdoor], 70),
         ]
     return views
+
+
+def _modes(trace: Trace) -> Panel:
+    """A lane for each mode that was in force, so that no two colours blend."""
+    lanes: list[Curve] = []
+    for key, (name, colour) in _MODES.items():
+        if (where := column(trace, key) > 0).any():
+            top = np.where(where, len(_MODES) - len(lanes), np.nan)
+            lanes.append(Curve(name, top, colour, "shade", low=top - 0.8))
+    return Panel("Mode", "", lanes, 14 * len(lanes))
 
 
 def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
@@ -91,10 +100,11 @@ def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
         )
         power = [
             Curve("Heating", heat, "#e8a79c", "above"),
-            *_active(Curve("Cooling", cooling, "#9fd6e2", "below")),
+            *_active("kW", Curve("Cooling", cooling, "#9fd6e2", "below")),
             *_baselines(baselines, f"zone.{zone}.heat_kw", at_ends=False),
         ]
         airs = _active(
+            "m³/s",
             Curve("Supply air", air, "#bfe0d2", "above"),
             Curve("Outside air", air * share, "#2e9470"),
         )
@@ -109,7 +119,7 @@ def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
         chosen = [supply] if site.heating.min_supply_temp_c is not None else []
         views[label(zone)] = [
             Panel("Heat", "kW", power, 150),
-            Panel("Radiator flow", "m³/h", _active(*waters), 70),
+            Panel("Radiator flow", "m³/h", _active("m³/h", *waters), 70),
             Panel("Supply water", "°C", chosen, 70),
             Panel("Air flow", "m³/s", airs, 70),
         ]
@@ -128,6 +138,7 @@ def sourcing(site: Site, trace: Trace) -> Views:
         for owner, power_kw in owners.items():
             name, colour = _OWNERS.get(owner, (label(owner), colours.get(owner, _GREY)))
             powers += _active(
+                "kW",
                 Curve(name, np.maximum(power_kw, 0.0), colour, "above"),
                 Curve(name, np.maximum(-power_kw, 0.0), colour, "below"),
             )
@@ -203,6 +214,6 @@ def _baselines(baselines: dict[str, Trace], quantity: str, at_ends: bool) -> lis
     ]
 
 
-def _active(*curves: Curve) -> list[Curve]:
+def _active(unit: str, *curves: Curve) -> list[Curve]:
     """The curves that are ever more than a solver's rounding."""
-    return [curve for curve in curves if (np.abs(curve.values) > 1e-4).any()]
+    return [curve for curve in curves if (np.abs(curve.values) > NOISE[unit]).any()]

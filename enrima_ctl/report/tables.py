@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from datetime import datetime, tzinfo
-from functools import partial
 from itertools import groupby
 
 import numpy as np
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.money import EUR, Currency
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
@@ -28,8 +28,8 @@ def totals_table(traces: dict[str, Trace], money: Currency) -> Markup:
         "Too cold, K·h": Metric("", "", ("too_cold_kh",)).steps,
         "Too warm, K·h": Metric("", "", ("too_warm_kh",)).steps,
         "Fresh air lacking, m³": FRESH_AIR.steps,
-        "Space heat, kWh": partial(_zones_kwh, ".heat_kw"),
-        "Electricity for fans and cooling, kWh": partial(_zones_kwh, ".hvac_electricity_kw"),
+        "Space heat, kWh": lambda t: _kwh(t, list(signals.HEAT.by_owner(t.columns).values())),
+        "HVAC electricity, kWh": lambda t: _kwh(t, t.hvac_electricity_kw()),
     }
     rows += [
         [name, *map(number, totals(traces, steps).values())] for name, steps in amounts.items()
@@ -135,6 +135,5 @@ def _known(reduce: Callable[[Array], np.floating], values: Array) -> float | Non
     return float(reduce(known)) if len(known) else None
 
 
-def _zones_kwh(suffix: str, trace: Trace) -> Array:
-    columns = tuple(f"zone.{key}" for key in trace.group("zone") if key.endswith(suffix))
-    return Metric("", "", columns).steps(trace) * trace.hours
+def _kwh(trace: Trace, powers_kw: list[Array]) -> Array:
+    return np.asarray((np.sum(powers_kw, axis=0) if powers_kw else np.nan) * trace.hours)

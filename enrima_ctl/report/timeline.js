@@ -233,10 +233,16 @@
         top -= TITLE_PX;
         const domain = [(top - panel.height_px) / total, top / total];
         top -= panel.height_px;
-        const rangemode = panel.unit === "°C" ? "normal" : "tozero";
-        layout[`yaxis${id}`] = { domain, rangemode, fixedrange: true, ticksuffix: " " };
+        layout[`yaxis${id}`] = {
+          domain,
+          rangemode: ["°C", ""].includes(panel.unit) ? "normal" : "tozero",
+          autorangeoptions: panel.least_top ? { include: [0, panel.least_top] } : {},
+          visible: panel.unit !== "",
+          fixedrange: true,
+          ticksuffix: " ",
+        };
         layout.annotations.push({
-          text: `<b>${asText(panel.title)}</b>, ${asText(panel.unit)}`,
+          text: `<b>${asText(panel.title)}</b>${panel.unit && ", "}${asText(panel.unit)}`,
           ...{ xref: "paper", x: 0, xanchor: "left" },
           ...{ yref: "paper", y: domain[1], yanchor: "bottom", showarrow: false },
         });

@@ -20,6 +20,9 @@ from enrima_ctl.report.page import FIGURE_SCRIPTS, Markup, embed
 
 _UNKNOWN = -32768
 
+NOISE = {"kW": 0.005, "kWh": 0.005, "m³/h": 0.001, "m³/s": 0.0005}
+"""By unit: a value under this is the solver's rounding, and is drawn as zero."""
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -42,7 +45,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """Curves of one unit on one axis."""
+    """Curves of one unit on one axis. With no unit, the axis is not drawn."""
 
     title: str
     unit: str
@@ -95,12 +98,17 @@ class TimePlots:
         return Markup(embed("timeline", document))
 
     def _panel(self, panel: Panel) -> dict[str, Any]:
+        noise = NOISE.get(panel.unit, 0.0)
         curves = [
-            vars(curve) | {"values": self._column(curve.values), "low": self._column(curve.low)}
+            vars(curve)
+            | {
+                "values": self._column(np.where(np.abs(curve.values) < noise, 0.0, curve.values)),
+                "low": self._column(curve.low),
+            }
             for curve in panel.curves
             if np.isfinite(curve.values).any()
         ]
-        return vars(panel) | {"curves": curves}
+        return vars(panel) | {"curves": curves, "least_top": 20 * noise}
 
     def _column(self, values: Array | None) -> int | None:
         """Keep a column to four figures of its largest value, and return its place."""

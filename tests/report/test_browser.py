@@ -146,6 +146,16 @@ def test_a_long_gap_is_not_painted_over(show, make_comparison):
     assert tab.get_by_text("Nothing of this was recorded.").count() == 4
 
 
+def test_a_solvers_rounding_is_drawn_as_zero_on_a_sensible_axis(show, make_comparison):
+    comparison = make_comparison(days=1)
+    columns = {"zone.offices.heat_kw": np.linspace(0, 0.00015, 24)}
+    traces = {"mpc": Trace(comparison.traces["mpc"].edges, columns)}
+    tab = show(render(replace(comparison, traces=traces)))
+    assert set(curve(tab, "Heating")["y"]) == {0}
+    low_kw, high_kw = tab.locator(".keys + .plot").evaluate("(plot) => plot.layout.yaxis.range")
+    assert (low_kw, high_kw) == pytest.approx((0, 0.1), abs=0.02)
+
+
 def test_every_helper_of_the_shell_keeps_text_as_text(show):
     bars = {"type": "bar", "name": MARKUP, "x": [MARKUP, "b"], "y": np.array([1.0, np.nan])}
     remark = page.Remark(MARKUP, "good", MARKUP)

@@ -11,14 +11,16 @@ from enrima_ctl.cli import report
 from enrima_ctl.cli.main import main
 from enrima_ctl.core.series import Series
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.history.logbook import MOST_LINES, read_logbook
 from enrima_ctl.history.read import read_history
 from enrima_ctl.history.store import Store
+from enrima_ctl.report import plots
 from enrima_ctl.report.comfort import comfort
 from enrima_ctl.site import site_path
 from enrima_sim.report.replay import replay_scenario
 from enrima_sim.runs.loop import controller_policy, run_policy
 from enrima_sim.scenario import build_scenario
-from history.decisions import HOUR, SITE, T0, record
+from history.decisions import HOUR, SITE, T0, record, record_hours
 from report.reading import text_of
 
 MIDNIGHT = T0 - 9 * HOUR  # Of 15 January 2025.
@@ -74,7 +76,7 @@ def test_a_history_gives_a_page_a_table_and_totals(enrima, lived, tmp_path):
     expected = [
         "History of 26 h",
         "no saving is claimed",
-        "The cost is planned, not measured",
+        "is metered purchases at known prices",
         "This is a simulation, not a measurement",
         "Against the tuned rules",
         "Where the energy went",
@@ -177,3 +179,56 @@ def test_a_replay_keeps_a_tariff_and_says_what_it_filled_in():
     notes = " ".join(scenario.notes)
     assert "For 10 h, carrier.heat.price_eur_kwh is the site file's" in notes
     assert "typical day" in notes
+
+
+def test_the_step_under_way_counts_only_up_to_now(tmp_path, monkeypatch):
+    with closing(Store(tmp_path, SITE)) as store:
+        record_hours(store, 0, 2)
+    monkeypatch.setattr("time.time", lambda: T0 + HOUR + 360)
+    history = read_history(tmp_path, SITE)
+    assert history.hours.tolist() == [1.0, 0.1]
+    assert history["cost_eur"] == pytest.approx([6.5, 0.65])
+    assert np.isnan(history["zone.main.temp_c"][-1])
+
+
+def test_reasons_problems_and_commands_are_listed_newest_first(enrima, tmp_path):
+    with closing(Store(tmp_path, SITE)) as store:
+        store.log_event(T0 - 2, "start", {"version": "1.0", "shadow": True})
+        record_hours(store, 0, 3)
+        store.log_event(T0 + 3 * HOUR, "command", {"accepted": False, "result": "<b>72</b> °C?"})
+        problem = {"problems": ["The meter is dead."]}
+        record(store, T0 + 3 * HOUR, health=problem, mode="fallback", reason="No reading.")
+        record(store, T0 + 24 * HOUR, reason="Another day.")
+    enrima("pinkafeld", "--state-dir", ".", "--start", "2025-01-15", "--days", 1)
+    text = text_of((tmp_path / "pinkafeld-history.html").read_text(encoding="utf-8"))
+    expected = [
+        "12:00 Fallback No reading. Problem: The meter is dead.",
+        "09:00 Plan Holding.",
+        "12:00 Command, refused <b>72</b> °C?",
+        "08:59 Start Version 1.0 started in shadow mode.",
+    ]
+    places = [text.index(words) for words in expected]
+    assert places == sorted(places)
+    assert (text.count("Holding."), text.count("Another day.")) == (1, 0)
+
+
+def test_a_long_logbook_keeps_its_newest_lines(tmp_path):
+    with closing(Store(tmp_path, SITE)) as store:
+        for n in range(MOST_LINES + 5):
+            store.log_event(T0 + n, "clock_jump", {"by_s": n})
+    events = read_logbook(tmp_path, T0, T0 + HOUR).events
+    assert [line.at - T0 for line in events] == list(range(MOST_LINES + 4, 4, -1))
+
+
+def test_no_two_shadings_overlap_and_an_empty_zone_has_no_band(tmp_path):
+    with closing(Store(tmp_path, SITE)) as store:
+        for hour, mode in enumerate(["optimal", "fallback", "override", "fallback"], 7):
+            record(store, T0 + hour * HOUR, health={"shadow": True}, mode=mode)
+    room, modes, _ = plots.temperature(SITE, read_history(tmp_path, SITE), {})["Main"]
+    lanes = [(np.nanmax(lane.values), np.nanmin(lane.low)) for lane in modes.curves]
+    assert [lane.name for lane in modes.curves] == ["Shadow mode", "Fallback", "Override"]
+    assert np.all(np.diff(np.ravel(lanes)) < 0)
+    band, setback, *others = room.curves
+    assert "shade" not in [curve.kind for curve in others]
+    assert np.isfinite(band.low).tolist() == [True, True, False, False]
+    assert np.isfinite(setback.values).tolist() == [False, False, True, True]

@@ -6,10 +6,12 @@ import numpy as np
 
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
+from enrima_ctl.history.logbook import Logbook
 from enrima_ctl.history.read import provenance
 from enrima_ctl.report import plots, sankey, tables
 from enrima_ctl.report.flows import energy_kwh
 from enrima_ctl.report.headline import headline_tiles, verdict
+from enrima_ctl.report.logbook import logbook
 from enrima_ctl.report.names import CONTROLLERS, label, local_time
 from enrima_ctl.report.page import (
     Markup,
@@ -25,6 +27,7 @@ from enrima_ctl.report.page import (
 )
 from enrima_ctl.report.timeline import TimePlots
 from enrima_ctl.site import Site
+from enrima_ctl.site.doubts import doubts
 from enrima_sim.report import sweep
 from enrima_sim.runs.result import Comparison
 
@@ -37,7 +40,7 @@ _SHORT_RUN_DAYS = 3
 _MODES = {
     "optimal": "on a fresh plan",
     "last_plan": "on an older plan",
-    "fallback": "on the plain schedule",
+    "fallback": "on the fallback rule",
     "override": "under an operator's override",
 }
 
@@ -55,7 +58,7 @@ def render(comparison: Comparison) -> str:
     return page(site.title or site.name, f"Simulation of {period(site, traces['mpc'])}", sections)
 
 
-def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
+def render_history(site: Site, trace: Trace, replay: Comparison | str, book: Logbook) -> str:
     """The page of a daemon's history, beside its replay or the sentence on why there is none."""
     traces = {"recorded": trace}
     no_baseline = (
@@ -86,6 +89,7 @@ def render_history(site: Site, trace: Trace, replay: Comparison | str) -> str:
         beside = [paragraph(about), *_against_baselines(replay, "Simulated: "), assumed]
     sections = [
         section("As recorded", *lead),
+        section("What it did, and why", logbook(book, site.location.zone)),
         section("Simulated on the model, against the baselines", *beside),
         *_workings(site, traces),
         section("Assumptions", bullets([*assumptions, *_of_site(site)])),
@@ -120,7 +124,7 @@ def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Markup]
 
 def _warnings(comparison: Comparison) -> list[Markup]:
     """Whatever makes the comparison less than it seems."""
-    sentences = []
+    sentences = doubts(comparison.site)
     for name, trace in _in_order(comparison).items():
         for carrier in comparison.site.carriers:
             unserved_kwh = energy_kwh(trace, trace.columns.get(f"flow.{carrier}.unserved"))
@@ -132,7 +136,7 @@ def _warnings(comparison: Comparison) -> list[Markup]:
     if comparison.failed_solves:
         sentences.append(
             f"{comparison.failed_solves} of {len(comparison.solve_ms)} plans failed; the last "
-            "good plan or the plain schedule stood in."
+            "good plan or the fallback rule stood in."
         )
     return [callout(" ".join(sentences), "bad")] if sentences else []
 
@@ -154,7 +158,8 @@ def _workings(site: Site, traces: dict[str, Trace]) -> list[Markup]:
     if temperature:
         how = (
             "The buttons, or a drag with the mouse, zoom all plots. Press a name to show or hide "
-            f"its curve. Dots mark more than {plots.MARKED_BREACH_K:g} K outside the band."
+            f"its curve. Dots mark more than {plots.MARKED_BREACH_K:g} K outside the limits. "
+            "An empty zone has only a lower limit."
         )
         by_zone = details("Zone by zone", tables.zones_table(site, trace))
         temperature = group([temperature, small_print(how), by_zone])
