@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Component, Start, State
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.kinds import Kinds
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder, Setpoints
@@ -21,6 +22,7 @@ from enrima_ctl.core.trigger import Trigger
 
 if TYPE_CHECKING:
     from enrima_ctl.control.forecast import Outlook
+    from enrima_ctl.equipment.coefficients import Coefficients, StudyYear
     from enrima_ctl.model.program import Program
     from enrima_ctl.physics.sun import Irradiance
     from enrima_ctl.site import Site
@@ -50,6 +52,9 @@ class Equipment(Table):
 
     sets_water_temp: ClassVar[bool] = False
     """Its sources work at its temperature, so it is formulated before them."""
+
+    is_load: ClassVar[bool] = False
+    """It is a demand to be met, so an investment study neither buys nor removes it."""
 
     @property
     def hottest_water_c(self) -> float:
@@ -83,6 +88,13 @@ class Equipment(Table):
     def formulate(self, name: str, program: Program) -> Component:
         """Declare its variables, equations and flows, and the output ``power_kw``."""
         raise NotImplementedError
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        """One unit of it over a year, for an investment study."""
+        raise InputError(
+            f"invest: the kind {self.kind!r} gives no coefficients, so it cannot be studied; "
+            "remove it from the site file"
+        )
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         """Check its bounds and balances from a plan's own numbers."""

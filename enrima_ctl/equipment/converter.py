@@ -12,6 +12,7 @@ from enrima_ctl.core.table import (
     Positive,
 )
 from enrima_ctl.equipment.base import EQUIPMENT
+from enrima_ctl.equipment.coefficients import Coefficients, Conversion, StudyYear
 from enrima_ctl.equipment.unit import Unit
 from enrima_ctl.physics.boiler import condensing_factor
 from enrima_ctl.physics.heat_pump import eer
@@ -71,6 +72,16 @@ class Converter(Unit):
                 _ROOM_C + _RETURN_SHARE * (circuit_c - _ROOM_C)
             )
         return eer(outdoor_c, self.efficiency) if self.air_cooled else self.efficiency
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        ways, shares = [], {self.input: -1.0, **self.byproducts}
+        for temp_c in year.water_temps_c(self.output) if self.condensing else [None]:
+            efficiency = self.efficiency_at(year.outdoor_temp_c, temp_c)
+            flows = {carrier: kwh / efficiency for carrier, kwh in shares.items()}
+            ways.append(Conversion(self.output, self.capacity_kw, flows, temp_c))
+        return Coefficients(
+            self.capacity_kw, "kW", tuple(ways), None, self.running_cost_eur_kwh, self.not_linear
+        )
 
     def efficiency_in(self, program: Program) -> Value:
         if self.condensing:

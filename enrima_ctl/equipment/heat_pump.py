@@ -17,6 +17,7 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.core.table import Name, NonNegative, OutdoorTemp, Positive, Table, WaterTemp
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT
+from enrima_ctl.equipment.coefficients import Coefficients, Conversion, Hourly, StudyYear
 from enrima_ctl.equipment.tank import HEATER
 from enrima_ctl.equipment.unit import Duty, Unit, UnitModel
 from enrima_ctl.physics.heat_pump import Datasheet, Performance, eer, frost
@@ -179,6 +180,27 @@ class HeatPump(Unit):
 
     def formulate(self, name: str, program: Program) -> Component:
         return HeatPumpModel(program, name, self)
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        performance = self.performance(year.outdoor_temp_c)
+
+        def heating(carrier: str, wanted_c: Hourly) -> Conversion:
+            temp_c = np.minimum(wanted_c, self.hottest_water_c)
+            flows = {self.input: -1 / performance.cop(temp_c)}
+            return Conversion(carrier, performance.capacity_kw(temp_c), flows, temp_c)
+
+        temps_c = [self.supply_temp_c] if self.supply_temp_c else year.water_temps_c(self.output)
+        ways = [heating(self.output, temp_c) for temp_c in temps_c]
+        if self.hot_water:
+            ways += [heating(self.hot_water, each) for each in year.water_temps_c(self.hot_water)]
+        if cooling := self.cooling:
+            flows = {self.input: -1 / eer(performance.source_c, cooling.rated_eer)}
+            ways.append(Conversion(cooling.output, cooling.capacity_kw, flows))
+        if self.backup_kw:
+            ways.append(Conversion(self.output, self.backup_kw, {self.input: -1.0}, None, "backup"))
+        return Coefficients(
+            self.capacity_kw, "kW", tuple(ways), None, self.running_cost_eur_kwh, self.not_linear
+        )
 
     def most_output_kw(self, outdoor_c: Array) -> Array:
         """What the compressor gives at most, in any duty."""

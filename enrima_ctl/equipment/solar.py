@@ -22,6 +22,7 @@ from enrima_ctl.core.table import (
 )
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
+from enrima_ctl.equipment.coefficients import Coefficients, Conversion, StudyYear
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
@@ -68,8 +69,15 @@ class Solar(Equipment):
         return [], [self.output]
 
     def in_sun(self, sun: Irradiance) -> dict[str, Array]:
-        share = self.performance_ratio * sun.kw_m2(self.tilt_deg, self.azimuth_deg)
-        return {"available_kw": self.capacity_kw * np.minimum(share, 1.0)}
+        return {"available_kw": self._available_kw(sun.kw_m2(self.tilt_deg, self.azimuth_deg))}
+
+    def _available_kw(self, sun_kw_m2: Array) -> Array:
+        return self.capacity_kw * np.minimum(self.performance_ratio * sun_kw_m2, 1.0)
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        most_kw = self._available_kw(year.sun_kw_m2(self.tilt_deg, self.azimuth_deg))
+        ways = (Conversion(self.output, most_kw),)
+        return Coefficients(self.capacity_kw, "kW", ways, None, self.running_cost_eur_kwh)
 
     def formulate(self, name: str, program: Program) -> Component:
         return SolarModel(program, name, self)

@@ -24,6 +24,7 @@ from enrima_ctl.core.table import (
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.equipment.battery_policy import BatteryPolicy, meter_of
+from enrima_ctl.equipment.coefficients import Coefficients, Store, StudyYear
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.storage import level_after_kwh
 
@@ -137,6 +138,20 @@ class Storage(Equipment):
 
     def formulate(self, name: str, program: Program) -> Component:
         return StorageModel(program, name, self)
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        store = Store(
+            self.carrier,
+            self.max_charge_kw,
+            self.max_discharge_kw,
+            self.min_level * self.capacity_kwh,
+            self.max_level * self.capacity_kwh,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+            self.loss_per_h,
+            exports=self.export,
+        )
+        return Coefficients(self.capacity_kwh, "kWh", (), store, self.running_cost_eur_kwh)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         power_kw, level_kwh = (plan[f"equipment.{name}.{q}"] for q in ("power_kw", "level_kwh"))

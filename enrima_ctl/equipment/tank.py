@@ -20,6 +20,7 @@ from enrima_ctl.core.table import Name, NonNegative, Positive
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.core.trigger import Trigger
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment
+from enrima_ctl.equipment.coefficients import Coefficients, Conversion, Store, StudyYear
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.radiator import WATER_KJ_M3K
 
@@ -129,6 +130,25 @@ class Tank(Equipment):
 
     def formulate(self, name: str, program: Program) -> Component:
         return TankModel(program, name, self)
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        """Its content is the heat above its usual lower limit. Its coil works at mid range."""
+        low_c = min(self.min_temp_c.values)
+        top_c = max(min(self.max_temp_c, self.reachable_c(year.site)), low_c)
+        least_c = np.minimum(year.scheduled(self.min_temp_c.timetable()), top_c)
+        most_kw = self.kwh_k * (self.max_temp_c - COLD_WATER_C)
+        store = Store(
+            self.carrier,
+            most_kw,
+            most_kw,
+            self.kwh_k * (least_c - low_c),
+            self.kwh_k * (top_c - low_c),
+            loss_per_h=self.loss_kw_k / self.kwh_k,
+            use_kw=self.loss_kw_k * max(low_c - PLANT_ROOM_C, 0.0),
+            temp_c=(low_c + top_c) / 2 + COIL_K,
+        )
+        heater = Conversion(self.carrier, self.heater_kw, {self.heater_carrier: -1.0})
+        return Coefficients(self.volume_l, "l", (heater,) * bool(self.heater_kw), store)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         temp_c, start_c = plan[TANK_TEMP.of(name)], self.start_c(start.of(name))

@@ -102,6 +102,11 @@ class Unit(Equipment):
         """The same in each step of a plan."""
         return self.efficiency_at(program.input("outdoor_temp_c"), program.water_c.get(self.output))
 
+    @property
+    def not_linear(self) -> tuple[str, ...]:
+        """What an investment study must leave out."""
+        return ("minimum load",) * bool(self.min_load) + ("part-load curve",) * bool(self.part_load)
+
     def input_curve(self) -> list[tuple[float, float]]:
         """Points of (load, input), both relative to full load (D2.2, Appendix C)."""
         points = {load: load / efficiency for load, efficiency in self.part_load}

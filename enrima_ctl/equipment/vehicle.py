@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from enrima_ctl.core.trace import Trace
 from enrima_ctl.core.trigger import Trigger
 from enrima_ctl.equipment import stays
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
+from enrima_ctl.equipment.coefficients import Coefficients, StudyYear, flexible_load
 from enrima_ctl.equipment.storage import FORGOTTEN_AFTER_S, charging_clause
 from enrima_ctl.equipment.vehicle_model import FULL_AFTER, VehicleModel
 
@@ -70,6 +72,7 @@ class Vehicle(Equipment):
 
     readings: ClassVar[tuple[str, ...]] = ("level", "plugged", "power")
     order_keys: ClassVar[tuple[str, ...]] = ("power_kw",)
+    is_load: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -116,6 +119,20 @@ class Vehicle(Equipment):
 
     def formulate(self, name: str, program: Program) -> Component:
         return VehicleModel(program, name, self)
+
+    def coefficients(self, year: StudyYear) -> Coefficients:
+        spare = max(self.arrival_level - self.min_level, 0.0), 1 - self.departure_level
+        store = flexible_load(
+            self.carrier,
+            year.during(self.plugged_in),
+            max(self.departure_level - self.arrival_level, 0.0) * self.capacity_kwh,
+            self.max_charge_kw,
+            self.charge_efficiency,
+            self.max_discharge_kw,
+            (spare[0] * self.capacity_kwh, spare[1] * self.capacity_kwh),
+        )
+        store = replace(store, discharge_efficiency=self.discharge_efficiency)
+        return Coefficients(self.capacity_kwh, "kWh", (), store, self.running_cost_eur_kwh)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         plugged, power_kw = plan[signals.PLUGGED.of(name)], plan[signals.POWER.of(name)]

@@ -23,6 +23,16 @@ class Days:
     """For each day of the year, its place in ``chosen``."""
     peaks: int
 
+    @classmethod
+    def all(cls, count: int) -> "Days":
+        """Every day of a year, each for itself."""
+        return cls(np.arange(count), np.arange(count), 0)
+
+    @property
+    def are_all(self) -> bool:
+        """Whether these are all the days, in their order."""
+        return len(self.chosen) == len(self.stands_in)
+
     @property
     def weights(self) -> Array:
         """The days a year that each stands for."""

@@ -7,9 +7,7 @@ from functools import cache
 import numpy as np
 
 from enrima_ctl.core.errors import InputError
-from enrima_ctl.core.schedule import Timetable
 from enrima_ctl.core.series import Array, Series
-from enrima_ctl.equipment import Vehicle
 from enrima_ctl.invest import uses
 from enrima_ctl.invest.climate import made_up_weather
 from enrima_ctl.invest.year import SiteYear
@@ -29,8 +27,7 @@ def site_years(
     prices: Mapping[str, Series] | None = None,
 ) -> dict[str | None, SiteYear]:
     """The site's year as it is (key None), and after each renovation package."""
-    year = dated_year(site, metered, prices)
-    year = _with_weather(site, year, weather)
+    year = _with_weather(site, dated_year(site, metered, prices), weather)
 
     @cache
     def simulated(package: str | None) -> dict[str, Array]:
@@ -46,6 +43,7 @@ def site_years(
     if (zones := uses.with_occupancy(site)[1]) and (renovated or simulated.cache_info().misses):
         occupancy = uses.source(site.invest.use, "occupancy")
         notes.append(f"The constant gains of {', '.join(zones)} are spread by {occupancy}.")
+    year = replace(year, steady_kw={name: part[0] for name, part in parts.items()})
     years = {}
     for package in (None, *renovated):
         demand_kw = {}
@@ -104,12 +102,8 @@ def _with_weather(
 
 
 def _drawn_by_zones(site: Site) -> set[str]:
-    air = [zone.ventilation for zone in site.zones.values()]
-    return {
-        site.heat_carrier,
-        *(each.fan_carrier for each in air if each.fan_kw_per_m3_s),
-        *(each.cooling_carrier for each in air if each.cooling_kwh_per_kwh),
-    }
+    keys = ("heating.", "circuits.", "zones.", "air_handlers.")
+    return {carrier for key, carrier in site.carrier_uses().items() if key.startswith(keys)}
 
 
 def _simulate(site: Site, year: SiteYear) -> dict[str, Array]:
@@ -123,9 +117,9 @@ def _simulate(site: Site, year: SiteYear) -> dict[str, Array]:
         if key in year.series
     }
     trace = yearly_demand(site, weather, float(edges[0]), len(edges) - 1)
-    drawn = {}
+    drawn, owners = {}, {*site.zones, *site.air_handlers}
     for name in site.carriers:
-        flows = (kw for owner, kw in trace.group(f"flow.{name}").items() if owner in site.zones)
+        flows = (kw for owner, kw in trace.group(f"flow.{name}").items() if owner in owners)
         drawn[name] = np.abs(sum(flows, np.zeros(len(trace))))[year.local]
     return drawn
 
@@ -165,11 +159,6 @@ def _demand(
     if zones_kw.any():
         how = how if given.zones_kwh else "simulated under a plain thermostat"
         sources.append(f"{_mwh(zones_kw)} for the zones, {how}")
-    for item in site.equipment.values():
-        if isinstance(item, Vehicle) and item.carrier == name:
-            charging_kw = _charging_kw(item, year)
-            load_kw = load_kw + charging_kw
-            sources.append(f"{_mwh(charging_kw)} for a vehicle, spread over its plugged-in hours")
     note = f"Yearly demand for {name}: {'; '.join(sources)}." if sources else ""
     return load_kw, zones_kw, note
 
@@ -220,15 +209,6 @@ def _scale(shape: Array, kwh: float, name: str) -> Array:
             "is nothing to scale; set heating_base_c or cooling_base_c so that they do"
         )
     return shape * (kwh / HOURS_PER_YEAR / shape.mean() if kwh else 0.0)
-
-
-def _charging_kw(vehicle: Vehicle, year: SiteYear) -> Array:
-    plugged = year.scheduled(Timetable(0.0, ((period, 1.0) for period in vehicle.plugged_in)))
-    there = plugged.ravel() > 0
-    arrivals = np.count_nonzero(there & ~np.roll(there, 1))
-    refill = max(vehicle.departure_level - vehicle.arrival_level, 0.0)
-    kwh = arrivals * refill * vehicle.capacity_kwh / vehicle.charge_efficiency
-    return plugged * (kwh / plugged.sum() if kwh else 0.0)
 
 
 def _renovate(demand_kw: Array, before_kw: Array, after_kw: Array) -> Array:

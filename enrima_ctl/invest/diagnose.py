@@ -16,6 +16,7 @@ _LIMITS = {
     "primary_energy_cut": "the cut in primary energy",
     "max_co2_kg_year": "the limit on CO₂",
     "min_efficiency": "the required efficiency",
+    "max_grid_usage": "the cap on grid usage",
     "budget_eur_year": "the budget",
 }
 
@@ -64,6 +65,7 @@ def _requirements(table: Invest) -> dict[str, str]:
     for name, pollutant in table.pollutants.items():
         if pollutant.max_kg_year is not None:
             found[f"pollutants.{name}.max_kg_year"] = f"the limit on {name}"
+    found |= {f"surfaces.{name}.area_m2": "the area" for name in table.surfaces}
     return found | {f"space_m2.{name}": "the space" for name in table.space_m2}
 
 
@@ -72,6 +74,9 @@ def _without(table: Invest, key: str) -> Invest:
     if not rest:
         return table.model_copy(update={key: None})
     name = rest.split(".")[0]
+    if group == "surfaces":
+        endless = table.surfaces[name].model_copy(update={"area_m2": INF})
+        return table.model_copy(update={group: table.surfaces | {name: endless}})
     others = {other: value for other, value in getattr(table, group).items() if other != name}
     return table.model_copy(update={group: others})
 
@@ -83,9 +88,10 @@ def _unserved_as_it_is(model: StudyModel) -> dict[str, Array]:
 def _short_of_plant(study: Study, model: StudyModel) -> str:
     short = _unserved_as_it_is(model)
     years = [node.year for node in study.nodes if any(kwh[node.index] for kwh in short.values())]
+    too_cool = "".join(f". {note[:-1]}" for note in study.notes if " too cool " in note)
     return (
         f"no plan meets the demand for {' and '.join(short) or 'energy'}, which the present plant "
         f"and contracts fall short of from year {min(years, default=1)}; add a candidate that "
         "makes it, give worn equipment a replacement_eur, raise a contract's limit, or price the "
-        "shortfall with invest.unserved_eur_kwh"
+        f"shortfall with invest.unserved_eur_kwh{too_cool}"
     )

@@ -114,7 +114,8 @@ def _actions(model: StudyModel, outcome: Evaluation) -> list[Document]:
         units = amount(change.terms, plan)
         if units < 1e-6:
             continue
-        name, (size, size_unit) = change.technology.name, change.technology.unit_size
+        name = change.technology.name
+        size, size_unit = study.unit_size(name)
         action = actions.setdefault(
             (change.node.index, name, change.action),
             _when(change.node) | {"action": change.action, "name": name, "units": 0.0},

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from enrima_ctl.core.series import Array
-from enrima_ctl.equipment import Storage
 from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import expected
-from enrima_ctl.invest.layout import Layout
+from enrima_ctl.invest.layout import ELECTRICITY, Layout
 from enrima_ctl.invest.search import StudyModel
 from enrima_ctl.invest.stock import Account, amount
 from enrima_ctl.invest.study import CO2, COST
 from enrima_ctl.invest.tree import TreeNode
+from enrima_ctl.report.indicators import self_consumption
 from enrima_ctl.site.invest_options import Candidate
-
-ELECTRICITY = "electricity"
 
 
 class StudyLedger:
@@ -24,14 +22,15 @@ class StudyLedger:
 
     def __init__(self, model: StudyModel, outcome: Evaluation):
         self.model, self.outcome, self.study = model, outcome, model.study
-        nodes = self.study.nodes
+        nodes, units = self.study.nodes, model.stock.units(outcome.plan)
         self._amounts: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(nodes)))
         for node, mode in zip(nodes, model.stock.mode_of(outcome.plan), strict=True):
-            self._add_operation(node, model.operation(mode, node).layout, outcome.flows[node.index])
+            layout = model.operation(mode, node).layout
+            self._add_operation(node, layout, outcome.flows[node.index], units[node.index])
         for (index, name, account), terms in model.stock.accounts.items():
             self._amounts[account, name][index] += amount(terms, outcome.plan)
 
-    def _add_operation(self, node: TreeNode, layout: Layout, flows: Array) -> None:
+    def _add_operation(self, node: TreeNode, layout: Layout, flows: Array, units: Array) -> None:
         hours, mode = layout.hours, layout.mode
 
         def add(kind: str, name: str, value: Any) -> None:
@@ -45,16 +44,17 @@ class StudyLedger:
         for carrier, demand_kw in mode.demand_kw.items():
             add("demand_peak_kw", carrier, demand_kw.max() * flows[layout.demand[carrier]])
             add("unserved_kwh", carrier, hours @ flows[layout.unserved[carrier]])
-        for technology in self.study.technologies:
-            name, item = technology.name, technology.equipment
-            if item is None:
-                continue
-            output_kw = flows[layout.output[name]]
-            running_eur_kwh = item.running_cost_eur_kwh * self.study.index(node, "upkeep", name)
+        for carrier, kwh in layout.offered_kwh.items():
+            add("curtailed_kwh", carrier, kwh @ units)
+        for name, outputs in layout.output.items():
+            unit, output_kw = layout.era.units[name], flows[outputs].sum(axis=0)
+            running_eur_kwh = unit.running_cost_eur_kwh * self.study.index(node, "upkeep", name)
             add("running_eur", name, hours @ output_kw * running_eur_kwh)
-            if isinstance(item, Storage):
+            if name in layout.charge:
                 output_kw = np.maximum(output_kw - flows[layout.charge[name]], 0)
             add("output_kwh", name, hours @ output_kw)
+            for each, columns in zip(unit.conversions, outputs, strict=False):
+                add("curtailed_kwh", each.output, -(hours @ flows[columns]) * each.is_free)
             for carrier, columns, factor in layout.drawn.get(name, ()):
                 add(f"drawn_kwh.{carrier}", name, hours @ (flows[columns] * factor))
             for carrier, columns, factor in layout.made.get(name, ()):
@@ -99,6 +99,7 @@ def indicators(books: StudyLedger, reference: StudyLedger) -> dict[str, Any]:
     totex = float(expected(study, books.outcome.metrics)[COST]) / annuity
     capex = (books.present("investment") + books.present("residual")) / annuity
     made_kwh = books.total("made_kwh", ELECTRICITY)
+    curtailed_kwh = max(books.total("curtailed_kwh", ELECTRICITY), 0.0)
     own_kwh = max(made_kwh - books.total("sold_kwh", ELECTRICITY), 0.0)
     peak_kw = float(books.by_node("demand_peak_kw", ELECTRICITY).max())
     embodied_kg = books.total("embodied_in_full") - reference.total("embodied_in_full")
@@ -107,7 +108,8 @@ def indicators(books: StudyLedger, reference: StudyLedger) -> dict[str, Any]:
         "capex_eur_year": capex,
         "opex_eur_year": totex - capex,
         "totex_eur_year": totex,
-        "self_consumption": _ratio(own_kwh, made_kwh),
+        "self_consumption": self_consumption(own_kwh, made_kwh + curtailed_kwh),
+        "curtailment": _ratio(curtailed_kwh, made_kwh + curtailed_kwh),
         "self_sufficiency": _ratio(own_kwh, own_kwh + books.total("bought_kwh", ELECTRICITY)),
         **{
             f"grid_usage_{word}": _ratio(float(books.by_node(kind, ELECTRICITY).max()), peak_kw)

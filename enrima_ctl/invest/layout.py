@@ -5,19 +5,24 @@ every node of an era, and its reduced costs say what one more unit of anything i
 """
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from enrima_ctl.core import billing
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
-from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
+from enrima_ctl.equipment.coefficients import Coefficients, Hourly, Store
 from enrima_ctl.invest.lp import INF, Columns, LinearProgram
+from enrima_ctl.invest.stores import add_content, add_seasonal_content
 from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Era, Mode, Study
 from enrima_ctl.invest.tree import TreeNode
 from enrima_ctl.site.invest import Driven
-from enrima_ctl.site.invest_options import OtherInput, PassiveMeasure, in_year
+from enrima_ctl.site.invest_options import PassiveMeasure, in_year
 
+ELECTRICITY = "electricity"
 # Hourly flows of a carrier: some columns, times a factor.
 Flow = tuple[str, Columns, Any]
 
@@ -32,8 +37,8 @@ class Layout:
         self.study, self.mode, self.era = study, mode, era
         self.program = LinearProgram()
         self.hours = study.days.hours
-        self.output: dict[str, Columns] = {}
-        """Main output or discharge, by technology."""
+        self.output: dict[str, list[Columns]] = defaultdict(list)
+        """Main outputs or discharge, by technology."""
         self.drawn: dict[str, list[Flow]] = defaultdict(list)
         self.made: dict[str, list[Flow]] = defaultdict(list)
         """What each generator takes in and gives out."""
@@ -45,86 +50,94 @@ class Layout:
         """The share of a carrier's demand that is let go, to measure how far a plan falls short."""
         self.unserved: dict[str, Columns] = {}
         self._monthly_peaks: dict[Contract, Columns] = {}
-        self._balance: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
-        self._links: list[tuple[Any, int, Any, Any]] = []
+        self.offered_kwh: dict[str, Array] = defaultdict(lambda: np.zeros(len(era.technologies)))
+        """By carrier, what a unit of each technology that draws nothing could make in a year."""
+        self._sellable: list[Flow] = []
+        self._balance: dict[tuple[str, int], list[tuple[Any, Any]]] = defaultdict(list)
+        """By carrier and temperature level."""
+        self._links: list[list[Any]] = []
         for index, technology in enumerate(era.technologies):
-            if isinstance(technology.equipment, Storage):
-                self._add_store(index, technology.name, technology.equipment)
-            elif technology.equipment is not None:
-                others = technology.asset.other_inputs
-                self._add_generator(index, technology.name, technology.equipment, others)
+            if unit := era.units.get(technology.name):
+                self._add_unit(index, technology.name, unit)
         for contract in mode.contracts:
             self._add_contract(contract)
         for carrier, demand_kw in mode.demand_kw.items():
             self._add_demand(carrier, demand_kw)
+        for carrier, levels in mode.levels.items():
+            for level in range(len(levels.temp_c) - 1):
+                cooled = self.program.columns(len(self.hours))
+                self._balance[carrier, level].append((cooled, -1.0))
+                self._balance[carrier, level + 1].append((cooled, 1.0))
         for terms in self._balance.values():
             self.program.rows(terms, 0.0, 0.0)
         self.size = len(self.program.lower)
-        self.lower_per_unit, self.upper_per_unit = np.zeros((2, self.size, len(study.technologies)))
-        for columns, index, lower, upper in self._links:
-            self.lower_per_unit[columns, index], self.upper_per_unit[columns, index] = lower, upper
+        links = np.hstack([np.zeros((4, 0)), *(np.broadcast_arrays(*ln) for ln in self._links)])
+        shape = self.size, len(study.technologies)
+        self.lower_per_unit, self.upper_per_unit = (
+            sparse.csr_array((bounds, tuple(links[:2].astype(int))), shape) for bounds in links[2:]
+        )
 
-    def _sized(self, index: int, upper: Any, lower: Any = 0.0) -> Columns:
+    def _sized(self, index: int, upper: Hourly, lower: Hourly = 0.0) -> Columns:
         """Hourly columns whose bounds are in proportion to a technology's units."""
         columns = self.program.columns(len(self.hours), 0.0, 0.0)
-        self._links.append((columns, index, lower, upper))
+        self._links.append([columns, index, lower, upper])
         return columns
 
-    def _add_generator(
-        self,
-        index: int,
-        name: str,
-        item: Converter | HeatPump | Solar,
-        others: dict[str, OtherInput],
-    ) -> None:
-        output = self.output[name] = self._sized(index, self.era.available_kw[name])
-        self.made[name].append((item.output, output, 1.0))
-        if isinstance(item, HeatPump):
-            self.drawn[name].append((item.input, output, 1 / self.era.cop[name]))
-        elif isinstance(item, Converter):
-            self._add_inputs(name, item, others)
-        for sign, flows in ((-1, self.drawn[name]), (1, self.made[name])):
-            for carrier, columns, factor in flows:
-                self._balance[carrier].append((columns, sign * factor))
+    def _entered_at(self, carrier: str, temp_c: Hourly | None) -> Array:
+        """By level and hour, where a flow meets its carrier. With no temperature, at the top."""
+        levels = self.mode.levels.get(carrier)
+        return np.ones((1, 1)) if levels is None or temp_c is None else levels.entered_at(temp_c)
 
-    def _add_inputs(self, name: str, item: Converter, others: dict[str, OtherInput]) -> None:
-        """Split a converter's main output by the input that it is made from."""
-        output = self.output[name]
-        inputs = [(k, other.efficiency, other.byproducts_in(item)) for k, other in others.items()]
-        inputs.append((item.input, item.efficiency, item.byproducts))
-        parts = [output]
-        if others:
-            parts = [self.program.columns(len(output)) for _ in inputs]
-            self.program.rows([(output, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0)
-        for part, (carrier, efficiency, byproducts) in zip(parts, inputs, strict=True):
-            self.drawn[name].append((carrier, part, 1 / efficiency))
-            self.made[name] += [(k, part, kwh / efficiency) for k, kwh in byproducts.items()]
+    def _flow(self, flow: Flow, temp_c: Hourly | None = None) -> None:
+        carrier, columns, factor = flow
+        for level, where in enumerate(self._entered_at(carrier, temp_c)):
+            self._balance[carrier, level].append((columns, factor * where))
 
-    def _add_store(self, index: int, name: str, item: Storage) -> None:
-        charge = self.charge[name] = self._sized(index, item.max_charge_kw)
-        discharge = self.output[name] = self._sized(index, item.max_discharge_kw)
-        size_kwh = item.capacity_kwh
-        level = self._sized(index, item.max_level * size_kwh, item.min_level * size_kwh)
-        after = np.roll(level.reshape(-1, 24), -1, axis=1).ravel()  # Each day ends as it began.
-        self.program.rows(
-            [
-                (after, -1.0),
-                (level, 1 - item.loss_per_h),
-                (charge, item.charge_efficiency),
-                (discharge, -1 / item.discharge_efficiency),
-            ],
-            0.0,
-            0.0,
-        )
-        self._balance[item.carrier] += [(charge, -1.0), (discharge, 1.0)]
+    def _add_unit(self, index: int, name: str, unit: Coefficients) -> None:
+        turns = defaultdict(list)
+        for way in unit.conversions:
+            most_kw = way.most_kw * way.available * np.ones(len(self.hours))
+            if way.is_free:
+                self.offered_kwh[way.output][index] += self.hours @ most_kw
+            most_kw *= self._entered_at(way.output, way.temp_c).sum(axis=0)
+            output = self._sized(index, most_kw)
+            self.output[name].append(output)
+            turns[way.machine].append((output, (most_kw > 0) / np.maximum(most_kw, 1e-9)))
+            for carrier, kwh in {way.output: 1.0, **way.flows}.items():
+                if np.min(kwh) < 0:
+                    self.drawn[name].append((carrier, output, -kwh))
+                    self._flow((carrier, output, kwh))
+                else:
+                    self.made[name].append((carrier, output, kwh))
+                    self._flow((carrier, output, kwh), way.temp_c)
+        for shares in turns.values():
+            if len(shares) > 1:
+                self.program.rows([*shares, (self._sized(index, 1.0), -1.0)], -INF, 0.0)
+        self._sellable += self.made.get(name, ())
+        if unit.store:
+            self._add_store(index, name, unit.store)
+
+    def _add_store(self, index: int, name: str, store: Store) -> None:
+        charge = self.charge[name] = self._sized(index, store.max_charge_kw)
+        discharge = self._sized(index, store.max_discharge_kw)
+        self.output[name].append(discharge)
+        gains = [(charge, store.charge_efficiency), (discharge, -1 / store.discharge_efficiency)]
+        if np.any(store.use_kw):
+            gains.append((self._sized(index, store.use_kw, store.use_kw), -1.0))
+        days = self.study.days
+        seasonal = name in self.study.seasonal and not days.are_all
+        add = add_seasonal_content if seasonal else add_content
+        add(self.program, store, gains, days, partial(self._sized, index))
+        self._flow((store.carrier, charge, -1.0), store.temp_c)
+        self._flow((store.carrier, discharge, 1.0), store.temp_c)
+        self._sellable += [(store.carrier, discharge, 1.0)] * store.exports
 
     def _add_contract(self, contract: Contract) -> None:
         program = self.program
         flow = self.trade[contract] = program.columns(len(self.hours), 0.0, contract.max_kw)
-        self._balance[contract.carrier].append((flow, -1.0 if contract.sells else 1.0))
+        self._flow((contract.carrier, flow, -1.0 if contract.sells else 1.0))
         if contract.sells:
-            made = (each for flows in self.made.values() for each in flows)
-            own = [(columns, -factor) for k, columns, factor in made if k == contract.carrier]
+            own = [(columns, -kwh) for k, columns, kwh in self._sellable if k == contract.carrier]
             program.rows([(flow, 1.0), *own], -INF, 0.0)
         if contract.demand_charge_eur_kw:
             days = self.study.days
@@ -132,22 +145,37 @@ class Layout:
             floor_kw = self.study.site.carriers[contract.carrier].expected_peak_kw
             monthly = self._monthly_peaks[contract] = program.columns(12, floor_kw)
             program.rows([(flow, 1.0), (np.repeat(daily, 24), -1.0)], -INF, 0.0)
-            month, day = np.unique([self.study.months.astype(int) - 1, days.stands_in], axis=1)
+            months = self.study.years[None].months.astype(int)
+            month, day = np.unique([months - 1, days.stands_in], axis=1)
             program.rows([(daily[day], 1.0), (monthly[month], -1.0)], -INF, 0.0)
 
     def _add_demand(self, carrier: str, demand_kw: Array) -> None:
         self.demand[carrier] = self.program.column(1.0, 1.0)
         self.relief[carrier] = self.program.column(0.0, 0.0)
         self.unserved[carrier] = self.program.columns(len(self.hours), 0.0, 0.0)
-        self._balance[carrier] += [
-            (self.demand[carrier], -demand_kw),
-            (self.relief[carrier], demand_kw),
-            (self.unserved[carrier], 1.0),
-        ]
+        self._flow((carrier, self.unserved[carrier], 1.0))
+        levels = self.mode.levels.get(carrier)
+        for level, part_kw in enumerate(levels.share * demand_kw if levels else [demand_kw]):
+            terms = (self.demand[carrier], -part_kw), (self.relief[carrier], part_kw)
+            self._balance[carrier, level] += [(np.full(len(part_kw), c), kw) for c, kw in terms]
         for index, technology in enumerate(self.era.technologies):
             if isinstance(technology.asset, PassiveMeasure):
                 change = -technology.asset.saves.get(carrier, 0.0)
-                self._links.append((self.demand[carrier], index, change, change))
+                self._links.append([[self.demand[carrier]], index, change, change])
+
+    def grid_limits(self) -> list[tuple[Columns, float]]:
+        """The purchases and sales of electricity, each with the most that grid usage allows."""
+        usage = self.study.table.max_grid_usage
+        if usage is None:
+            return []
+        demand_kw = self.study.years[None].demand_kw.get(ELECTRICITY)
+        if demand_kw is None:
+            raise InputError(
+                "invest.max_grid_usage: is a multiple of the highest demand for electricity, and "
+                "the site has none; add its load, or use max_purchase_kw"
+            )
+        most_kw = usage * float(demand_kw.max())
+        return [(flow, most_kw) for c, flow in self.trade.items() if c.carrier == ELECTRICITY]
 
     def price_eur_kwh(self, node: TreeNode, contract: Contract) -> Array:
         """A contract's hourly price at a node."""
@@ -180,11 +208,9 @@ class Layout:
             rows[COST, columns] = billing.demand_charge_eur(
                 contract.demand_charge_eur_kw * index, 1
             )
-        for technology in study.technologies:
-            if technology.equipment is not None:
-                running_eur_kwh = technology.equipment.running_cost_eur_kwh
-                index = study.index(node, "upkeep", technology.name)
-                rows[COST, self.output[technology.name]] = hours * running_eur_kwh * index
+        for name, outputs in self.output.items():
+            eur_kwh = self.era.units[name].running_cost_eur_kwh * study.index(node, "upkeep", name)
+            rows[COST, outputs] = hours * eur_kwh
         for columns in self.unserved.values():
             rows[COST, columns] = hours * (study.table.unserved_eur_kwh or 0.0)
         return rows
@@ -197,7 +223,7 @@ class Layout:
                 row[columns] = self.hours * pollutant.purchase_kg_kwh.get(contract.carrier, 0.0)
         for technology, flows in self.drawn.items():
             for _, columns, factor in flows:
-                row[columns] = self.hours * pollutant.input_kg_kwh.get(technology, 0.0) * factor
+                row[columns] += self.hours * pollutant.input_kg_kwh.get(technology, 0.0) * factor
         return row
 
     def limits(self, node: TreeNode, metrics: Array) -> list[tuple[Array, float]]:

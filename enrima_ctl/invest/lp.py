@@ -73,7 +73,9 @@ class LinearProgram:
 
     def columns(self, count: int, lower: float = 0.0, upper: float = INF) -> Columns:
         """Add several."""
-        return np.array([self.column(lower, upper) for _ in range(count)], dtype=np.int32)
+        self.lower += [lower] * count
+        self.upper += [upper] * count
+        return np.arange(len(self.lower) - count, len(self.lower), dtype=np.int32)
 
     def row(self, terms: Iterable[tuple[int, float]], lower: float, upper: float) -> int:
         """Add one constraint."""
@@ -88,8 +90,13 @@ class LinearProgram:
     def rows(self, terms: list[tuple[Any, Any]], lower: float, upper: float) -> None:
         """Add a constraint for each element of the terms' arrays, which are broadcast."""
         arrays = np.broadcast_arrays(*(part for term in terms for part in term))
-        for parts in zip(*(array.tolist() for array in arrays), strict=True):
-            self.row(zip(parts[::2], parts[1::2], strict=True), lower, upper)
+        first, count = len(self._row_lower), len(arrays[0])
+        for columns, values in zip(arrays[::2], arrays[1::2], strict=True):
+            self._rows += range(first, first + count)
+            self._columns += columns.tolist()
+            self._values += values.tolist()
+        self._row_lower += [lower] * count
+        self._row_upper += [upper] * count
 
     def load(self, cost: Array | None = None) -> Any:
         """A HiGHS that holds the program."""

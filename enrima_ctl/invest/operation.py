@@ -69,6 +69,8 @@ class Operation:
         metrics = self.layout.metrics(node)
         self._set_limits(self.layout.limits(node, metrics))
         lower, upper = self._bounds(node, units)
+        for columns, most_kw in self.layout.grid_limits():
+            upper[columns] = np.minimum(upper[columns], most_kw)
         cost = np.concatenate([weights @ metrics, np.zeros(len(self._excess))])
         cuts, feasible = [], True
         aim = "cost" if weights[COST] else "other"

@@ -66,7 +66,8 @@ def render(result: Document) -> str:
             "Indicators",
             table(wording.indicator_rows(result)),
             html.small_print(
-                "Self-consumption and self-sufficiency are those of electricity. Grid usage is "
+                "Self-consumption and curtailment are shares of the electricity that the site made "
+                "or could have made, and self-sufficiency of what it used. Grid usage is "
                 "the highest exchange of electricity over the highest demand for it."
             ),
         ),

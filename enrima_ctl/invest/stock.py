@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,9 +11,10 @@ from scipy import sparse
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.invest.lp import INF, LinearProgram, Terms
-from enrima_ctl.invest.study import CO2, COST, Study, Technology
+from enrima_ctl.invest.study import CO2, COST, Study
+from enrima_ctl.invest.technology import Technology
 from enrima_ctl.invest.tree import TreeNode
-from enrima_ctl.site.invest_options import Existing, Offer, Package, SizedOffer, in_year
+from enrima_ctl.site.invest_options import Existing, Offer, Package, PriceBand, SizedOffer, in_year
 
 Account = Literal["investment", "upkeep", "residual", "embodied", "embodied_in_full"]
 _METRIC_OF = {"investment": COST, "upkeep": COST, "residual": COST, "embodied": CO2}
@@ -55,8 +57,9 @@ class Change:
 class Stock:
     """The strategic columns and rows. A plan is a value for each of these columns."""
 
-    def __init__(self, study: Study):
-        self.study = study
+    def __init__(self, study: Study, price_shares: Mapping[str, float] | None = None):
+        """``price_shares`` multiply the prices of options. They leave the columns as they are."""
+        self.study, self._price_shares = study, price_shares or {}
         self.program = LinearProgram()
         self.whole: list[IntegerColumn] = []
         self.changes: list[Change] = []
@@ -131,7 +134,7 @@ class Stock:
         cohorts = [kept for cohort in before if (kept := self._keep(node, technology, cohort))]
         years = self.study.table.decision_years or [node.year]
         if isinstance(asset, Offer) and node.year >= asset.first_year and node.year in years:
-            cohorts.append(self._buy(node, technology, asset))
+            cohorts += self._buy(node, technology, asset)
         self._cohorts[node.index, name] = cohorts
         most = _most_units(technology)
         if len(cohorts) > 1:
@@ -189,24 +192,33 @@ class Stock:
             or (isinstance(asset, Offer) and wears)  # To make room for a new one.
         )
 
-    def _buy(self, node: TreeNode, technology: Technology, offer: Offer) -> Cohort:
-        column = self._units_column(node, technology, bought=True)
-        index = self.study.index(node, "costs", technology.name)
-        paid_eur = max(offer.cost_eur * index - in_year(offer.subsidy_eur, node.year - 1), 0.0)
-        cost_eur = [(column, paid_eur)]
-        self._embody(node, technology, column, offer.embodied_co2_kg)
-        if isinstance(offer, SizedOffer) and (
-            offer.fixed_cost_eur or offer.fixed_embodied_co2_kg or offer.min_units
-        ):
-            order = self.program.column(0.0, 1.0)
-            self.whole.append(IntegerColumn(order, node.year, 0, True))
-            self.program.row([(column, 1.0), (order, -_most_units(technology))], -INF, 0.0)
-            least = max(offer.min_units, float(offer.whole_units))
-            self.program.row([(column, 1.0), (order, -least)], 0.0, INF)
-            cost_eur.append((order, offer.fixed_cost_eur * index))
-            self._embody(node, technology, order, offer.fixed_embodied_co2_kg)
-        self._record(Change(node, technology, "buy", [(column, 1.0)], cost_eur))
-        return Cohort(column, 0, paid_eur)
+    def _buy(self, node: TreeNode, technology: Technology, offer: Offer) -> list[Cohort]:
+        """An order, as a cohort for each band of sizes. At most one of them is used."""
+        sized = offer if isinstance(offer, SizedOffer) else None
+        bands = sized.all_bands if sized else [PriceBand(from_units=0, cost_eur=offer.cost_eur)]
+        index, most = self.study.index(node, "costs", technology.name), _most_units(technology)
+        grant_eur = in_year(offer.subsidy_eur, node.year - 1)
+        cohorts, orders = [], []
+        for band, end in zip(bands, [*(each.from_units for each in bands[1:]), INF], strict=True):
+            column = self._units_column(node, technology, bought=True)
+            price_eur = band.cost_eur * self._price_shares.get(technology.option, 1.0)
+            paid_eur = max(price_eur * index - grant_eur, 0.0)
+            cost_eur = [(column, paid_eur)]
+            self._embody(node, technology, column, offer.embodied_co2_kg)
+            if sized and (sized.has_orders or sized.min_units):
+                orders.append(order := self.program.column(0.0, 1.0))
+                self.whole.append(IntegerColumn(order, node.year, 0, True))
+                end = math.ceil(end) - 1 if sized.whole_units and end < INF else end
+                self.program.row([(column, 1.0), (order, -min(most, end))], -INF, 0.0)
+                least = max(sized.min_units, float(sized.whole_units), band.from_units)
+                self.program.row([(column, 1.0), (order, -least)], 0.0, INF)
+                cost_eur.append((order, band.fixed_cost_eur * index))
+                self._embody(node, technology, order, sized.fixed_embodied_co2_kg)
+            self._record(Change(node, technology, "buy", [(column, 1.0)], cost_eur))
+            cohorts.append(Cohort(column, 0, paid_eur))
+        if len(orders) > 1:
+            self.program.row([(order, 1.0) for order in orders], 0.0, 1.0)
+        return cohorts
 
     def _record(self, change: Change) -> None:
         self.changes.append(change)
@@ -248,13 +260,18 @@ class Stock:
             size = max(budget_eur, 1.0) / 100
             terms = [(column, eur / size) for part in spent for column, eur in part]
             self.program.row(terms, -INF, budget_eur / size)
-        for space, area_m2 in table.space_m2.items():
+        spaces = {f"surfaces.{name}": (each.area_m2,) for name, each in table.surfaces.items()}
+        for space, area_m2 in (table.space_m2 | spaces).items():
             taken = [
                 (cohort.column, technology.asset.space_m2.get(space, 0.0))
                 for technology in technologies
                 for cohort in self._cohorts[node.index, technology.name]
             ]
             self.program.row(taken, -INF, in_year(area_m2, node.year - 1))
+        for name, offer in table.candidates.items():
+            if arrays := [t.name for t in technologies if t.surface and t.table == name]:
+                units = [(c.column, 1.0) for n in arrays for c in self._cohorts[node.index, n]]
+                self.program.row(units, -INF, offer.max_units)
 
 
 def _most_units(technology: Technology) -> float:

@@ -10,44 +10,23 @@ import numpy as np
 
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
-from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
+from enrima_ctl.equipment.coefficients import Coefficients
 from enrima_ctl.invest.days import Days, choose_days
+from enrima_ctl.invest.heat import Levels, levels_of, too_cool_notes
+from enrima_ctl.invest.technology import Technology, coefficients_of, on_days, technologies_of
 from enrima_ctl.invest.tree import TreeNode, build_tree
 from enrima_ctl.invest.year import SiteYear
-from enrima_ctl.physics.heat_pump import cop
 from enrima_ctl.site.invest import Driven, Invest
 from enrima_ctl.site.invest_check import later_sites
-from enrima_ctl.site.invest_options import (
-    MAX_YEARS,
-    Asset,
-    Existing,
-    Package,
-    PassiveMeasure,
-    Tariff,
-)
+from enrima_ctl.site.invest_options import MAX_YEARS, Tariff
 from enrima_ctl.site.schema import Site
 
 METRICS = ("cost", "co2", "primary_energy")
 COST, CO2, PRIMARY = range(3)
 MAX_MODES = 24
 MAX_PROGRAMS = 200
-Plant = Converter | HeatPump | Solar | Storage
-
-
-@dataclass(frozen=True, eq=False)
-class Technology:
-    """Anything that is owned in units: equipment, a passive measure or a package."""
-
-    name: str
-    asset: Asset
-    equipment: Plant | None = None
-
-    @property
-    def unit_size(self) -> tuple[float, str]:
-        """The size of a unit, and what it is measured in."""
-        if isinstance(self.equipment, Storage):
-            return self.equipment.capacity_kwh, "kWh"
-        return (self.equipment.capacity_kw, "kW") if self.equipment else (1.0, "units")
+# A store is seasonal if it lasts this long at full power, or can hold this much mean demand.
+_SEASONAL_DISCHARGE_H, _SEASONAL_DEMAND_H = 24.0, 168.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +52,8 @@ class Era:
 
     first_year: int
     technologies: list[Technology]
-    available_kw: dict[str, Array]
-    """The most that a new unit can make, by technology."""
-    cop: dict[str, Array]
-    """By heat pump."""
+    units: dict[str, Coefficients]
+    """A new unit of each piece of equipment, on the typical days."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +63,8 @@ class Mode:
     package: str | None
     contracts: tuple[Contract, ...]
     demand_kw: dict[str, Array]
+    levels: dict[str, Levels]
+    """Of the carriers whose temperature matters."""
     eras: list[Era]
 
     def era(self, node: TreeNode) -> Era:
@@ -103,8 +82,9 @@ class Study:
     technologies: list[Technology]
     modes: list[Mode]
     days: Days
-    months: Array
-    """The month of each day of the year."""
+    years: Mapping[str | None, SiteYear]
+    seasonal: list[str]
+    """The stores that carry energy from day to day."""
     co2_tax_eur_kg: Array
     notes: list[str]
 
@@ -129,27 +109,27 @@ class Study:
         rate = 1 + self.table.discount_rate
         return np.array([[rate ** (1 - node.year), 1.0, 1.0] for node in self.nodes])
 
+    def unit_size(self, name: str) -> tuple[float, str]:
+        """The size of a technology's unit, and what it is measured in."""
+        unit = self.modes[0].eras[0].units.get(name)
+        return (unit.size, unit.size_unit) if unit else (1.0, "units")
+
     def index(self, node: TreeNode, key: Driven, of: str) -> float:
         """The product of the trends that drive a quantity."""
-        trends = self.table.trends.items()
+        trends, of = self.table.trends.items(), of.partition(".")[0]
         return math.prod(node.trends[name] for name, trend in trends if of in getattr(trend, key))
 
 
-def build_study(site: Site, years: Mapping[str | None, SiteYear]) -> Study:
+def build_study(site: Site, years: Mapping[str | None, SiteYear], every_day: bool = False) -> Study:
     """Reduce the site's year, as it is (key None) and after each package, to a study."""
     table, year = site.invest, years[None]
     assert table is not None
     sites = {1: site} | later_sites(site)
-    by_year = {first: _technologies(then) for first, then in sites.items()}
+    by_year = {first: technologies_of(then) for first, then in sites.items()}
     technologies = by_year[1]
-    suns = [year.sun(t.equipment) for t in technologies if isinstance(t.equipment, Solar)]
-    prices = [p for name in site.carriers if (p := year.price_eur_kwh(name)) is not None]
-    demands = list(year.demand_kw.values())
-    features = [*demands, *suns[:1], *prices]
-    if any(isinstance(t.equipment, HeatPump) for t in technologies) or not features:
-        features.append(year.outdoor_temp_c)
-    peaks = [demand for each in years.values() for demand in each.demand_kw.values()]
-    days = choose_days(features, peaks, table.typical_days)
+    levels = {package: _levels(technologies, each) for package, each in years.items()}
+    units = _units(technologies, year, levels[None])
+    days = Days.all(len(year.months)) if every_day else _typical_days(table, years, units)
     choices = _contracts(site, table, year, days)
     count = len(years) * math.prod(map(len, choices))
     if count > MAX_MODES:
@@ -165,25 +145,91 @@ def build_study(site: Site, years: Mapping[str | None, SiteYear]) -> Study:
     modes = []
     for package, each in years.items():
         demand_kw = {name: days.scaled(demand) for name, demand in each.demand_kw.items()}
-        eras = [_era(first, then, each, days) for first, then in by_year.items()]
+        eras = []
+        for first, then in by_year.items():
+            whole = _units(then, each, levels[package])
+            eras.append(Era(first, then, {name: on_days(u, days) for name, u in whole.items()}))
+        heat = {name: of.on_days(days) for name, of in levels[package].items()}
+        for store in (unit.store for unit in units.values() if unit.store):
+            if np.any(store.use_kw):  # So that it can go unserved.
+                demand_kw.setdefault(store.carrier, np.zeros(len(days.hours)))
         for contracts in itertools.product(*choices):
-            modes.append(Mode(package, contracts, demand_kw, eras))
-    notes = list(year.notes)
-    plain = [
-        t.name
-        for t in technologies
-        if isinstance(t.equipment, Converter | HeatPump)
-        and (t.equipment.min_load or t.equipment.part_load)
+            modes.append(Mode(package, contracts, demand_kw, heat, eras))
+    seasonal = [t.name for t in technologies if _is_seasonal(t, units.get(t.name), year)]
+    notes = [*year.notes, *too_cool_notes(year, levels[None], units), *_equipment_notes(units)]
+    if seasonal:
+        notes.append(f"These stores carry energy from day to day: {', '.join(seasonal)}.")
+    notes += [
+        f"The circuit {name} is at {circuit.supply_temp_c:g} °C all year, which lowers a heat "
+        "pump's COP; give it a curve if it has one."
+        for name, circuit in site.all_circuits.items()
+        if not circuit.varies
+        and any(t.equipment and t.equipment.needs_cool_water(circuit.carrier) for t in technologies)
     ]
-    if plain:
-        notes.append(f"Minimum loads and part-load curves are left out: {', '.join(plain)}.")
     notes += [
         f"Behind its single meter, {name} is taken to sell for no more than it costs to buy."
         for name, carrier in site.carriers.items()
         if carrier.metering == "single" and _sale_can_beat_purchase(name, modes)
     ]
     tax = days.mean(year.profile(site.control.co2_tax_eur_kg))
-    return Study(site, table, build_tree(table), technologies, modes, days, year.months, tax, notes)
+    tree = build_tree(table)
+    return Study(site, table, tree, technologies, modes, days, years, seasonal, tax, notes)
+
+
+def _units(
+    technologies: list[Technology], year: SiteYear, levels: dict[str, Levels]
+) -> dict[str, Coefficients]:
+    levels_c = {carrier: each.temp_c for carrier, each in levels.items()}
+    return {t.name: coefficients_of(t, year, levels_c) for t in technologies if t.equipment}
+
+
+def _levels(technologies: list[Technology], year: SiteYear) -> dict[str, Levels]:
+    """The levels of each carrier for which the temperature matters to something."""
+    units = _units(technologies, year, {}).values()
+    ways = [way for unit in units for way in unit.conversions if way.temp_c is not None]
+    carriers = {carrier for way in ways for carrier in (way.output, *way.flows)}
+    carriers |= {u.store.carrier for u in units if u.store and u.store.temp_c is not None}
+    return {name: found for name in sorted(carriers) if (found := levels_of(year, name, units))}
+
+
+def _typical_days(
+    table: Invest, years: Mapping[str | None, SiteYear], units: dict[str, Coefficients]
+) -> Days:
+    year = years[None]
+    ways = [way for unit in units.values() for way in unit.conversions]
+    suns = [way.most_kw for way in ways if way.is_free and np.ndim(way.most_kw)]
+    stays = [u.store.use_kw for u in units.values() if u.store and np.ndim(u.store.use_kw)]
+    prices = [p for name in year.site.carriers if (p := year.price_eur_kwh(name)) is not None]
+    features = [*year.demand_kw.values(), *map(np.asarray, [*suns[:1], *stays[:1]]), *prices]
+    by_weather = any(np.ndim(kwh) for way in ways for kwh in way.flows.values())
+    if by_weather or any(way.temp_c is not None for way in ways) or not features:
+        features.append(year.outdoor_temp_c)
+    peaks = [demand for each in years.values() for demand in each.demand_kw.values()]
+    return choose_days(features, peaks, table.typical_days)
+
+
+def _is_seasonal(technology: Technology, unit: Coefficients | None, year: SiteYear) -> bool:
+    if unit is None or (store := unit.store) is None or np.ndim(store.use_kw):
+        return False
+    if technology.asset.seasonal is not None:
+        return technology.asset.seasonal
+    size_kwh, most = np.max(store.most_kwh), getattr(technology.asset, "max_units", 1)
+    demand_kw = np.mean(year.demand_kw.get(store.carrier, 0.0))
+    return bool(
+        size_kwh > _SEASONAL_DISCHARGE_H * np.max(store.max_discharge_kw)
+        or size_kwh * most > _SEASONAL_DEMAND_H * demand_kw
+    )
+
+
+def _equipment_notes(units: dict[str, Coefficients]) -> list[str]:
+    notes = [
+        f"{name} takes {np.mean(store.use_kw) * 8.76 / store.charge_efficiency:.1f} MWh of "
+        f"{store.carrier} a year, in the best hours that it allows."
+        for name, unit in units.items()
+        if (store := unit.store) and np.ndim(store.use_kw)
+    ]
+    left_out = [f"{name}'s {' and '.join(u.left_out)}" for name, u in units.items() if u.left_out]
+    return notes + [f"Left out: {'; '.join(left_out)}."] * bool(left_out)
 
 
 def _sale_can_beat_purchase(carrier: str, modes: list[Mode]) -> bool:
@@ -194,46 +240,6 @@ def _sale_can_beat_purchase(carrier: str, modes: list[Mode]) -> bool:
         if len(price) == 2 and (price[True] > price[False]).any():
             return True
     return False
-
-
-def _technologies(site: Site) -> list[Technology]:
-    table = site.invest
-    assert table is not None
-    for carrier in site.carriers:
-        if sum(m.saves.get(carrier, 0) * m.max_units for m in table.measures.values()) > 1 + 1e-9:
-            raise InputError(
-                f"invest.measures: together they could save more than all the {carrier} demand; "
-                "lower saves or max_units"
-            )
-    works: dict[str, PassiveMeasure | Package] = {**table.measures, **table.packages}
-    return [
-        *(
-            Technology(name, table.existing.get(name, Existing()), item)
-            for name, item in site.equipment.items()
-            if isinstance(item, Converter | HeatPump | Solar | Storage)
-        ),
-        *(Technology(name, offer, offer.equipment) for name, offer in table.candidates.items()),
-        *(Technology(name, offer) for name, offer in works.items()),
-    ]
-
-
-def _era(first_year: int, technologies: list[Technology], year: SiteYear, days: Days) -> Era:
-    available_kw, cops = {}, {}
-    outdoor_c = days.pick(year.outdoor_temp_c)
-    for technology in technologies:
-        name, item = technology.name, technology.equipment
-        if item is None or isinstance(item, Storage):
-            continue
-        share = days.mean(year.profile(technology.asset.availability))
-        if isinstance(item, Solar):
-            share = share * days.scaled(year.sun(item))
-        elif isinstance(item, HeatPump):
-            source_c = outdoor_c if item.source_temp_c is None else item.source_temp_c
-            supply_c = item.supply_temp_c or year.site.heating.supply_temp_c
-            rated = item.rated_cop, item.rated_source_c, item.rated_supply_c
-            cops[name] = np.ones(len(share)) * cop(source_c, supply_c, *rated)
-        available_kw[name] = item.capacity_kw * share
-    return Era(first_year, technologies, available_kw, cops)
 
 
 def _contracts(site: Site, table: Invest, year: SiteYear, days: Days) -> list[list[Contract]]:

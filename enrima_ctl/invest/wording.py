@@ -186,6 +186,7 @@ def indicator_rows(result: Document) -> Rows:
         ("OPEX, € a year", "opex_eur_year", 1),
         ("TOTEX, € a year", "totex_eur_year", 1),
         ("Self-consumption, %", "self_consumption", 100),
+        ("Curtailment, %", "curtailment", 100),
         ("Self-sufficiency, %", "self_sufficiency", 100),
         ("Grid usage, import", "grid_usage_import", 1),
         ("Grid usage, export", "grid_usage_export", 1),

@@ -1,7 +1,7 @@
 """The site's year, hour by hour: weather, prices and demand. A profile is days by local hours."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.schedule import SLOT_S, Profile, Timetable
 from enrima_ctl.core.series import HOUR_S, Array, Series
-from enrima_ctl.equipment import Solar
 from enrima_ctl.invest.days import DAYS_PER_YEAR, Indices
-from enrima_ctl.physics.sun import plane_w_m2
+from enrima_ctl.invest.shading import ShadedSky
+from enrima_ctl.physics.sun import Sky
 from enrima_ctl.site.calendar import Calendar, Codes
 from enrima_ctl.site.schema import Site
 
@@ -31,6 +31,8 @@ class SiteYear:
     codes: Codes
     series: Mapping[str, Series] = field(default_factory=dict)
     demand_kw: Mapping[str, Array] = field(default_factory=dict)
+    steady_kw: Mapping[str, Array] = field(default_factory=dict)
+    """The part of each demand that is not the zones'."""
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -98,22 +100,23 @@ class SiteYear:
         """The outdoor temperature."""
         return self.hourly("outdoor_temp_c")[self.local]
 
-    def sun(self, panels: Solar) -> Array:
-        """What panels can make, as a share of their capacity."""
-        if "ghi_w_m2" in self.series:
-            place = self.site.location
-            on_panels_w_m2 = plane_w_m2(
-                self.hourly("ghi_w_m2"),
-                self.edges[:-1] + HOUR_S / 2,
-                place.latitude_deg,
-                place.longitude_deg,
-                panels.tilt_deg,
-                panels.azimuth_deg,
-            )
-        else:
-            on_panels_w_m2 = self.hourly("solar_w_m2")
-        share = np.maximum(on_panels_w_m2, 0) / 1000 * panels.performance_ratio
-        return np.asarray(share[self.local])
+    def sun(
+        self, horizon_deg: Sequence[float] = (0.0,), ground_cover: float | None = None
+    ) -> Callable[[float, float | None], Array]:
+        """The kW/m² on a plane by its tilt and azimuth, under a horizon and between rows."""
+        if "ghi_w_m2" not in self.series:
+            return lambda *_: np.maximum(self.hourly("solar_w_m2"), 0)[self.local] / 1000
+        place, ghi_w_m2 = self.site.location, np.maximum(self.hourly("ghi_w_m2"), 0)
+
+        def kw_m2(tilt_deg: float, azimuth_deg: float | None) -> Array:
+            at = self.edges[:-1] + HOUR_S / 2, place.latitude_deg, place.longitude_deg
+            sky = Sky(ghi_w_m2, *at)
+            if any(horizon_deg) or ground_cover:
+                sky = ShadedSky(ghi_w_m2, *at)
+                sky.horizon_deg, sky.ground_cover = horizon_deg, ground_cover
+            return np.asarray(sky.on(tilt_deg, azimuth_deg)[self.local] / 1000)
+
+        return kw_m2
 
     def price_eur_kwh(self, name: str, sale: bool = False) -> Array | None:
         """The present tariff of a carrier, or None if it is not traded that way."""

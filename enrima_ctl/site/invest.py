@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from enrima_ctl.core.schedule import Profile
-from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table
+from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table, WaterTemp
 from enrima_ctl.site.invest_options import (
     Candidate,
     Existing,
     Package,
     PassiveMeasure,
+    Surface,
     Tariff,
     Year,
     Yearly,
@@ -67,6 +68,8 @@ class Demand(Table):
     """Spread `load_kwh` in proportion to this, and not to `load_kw`."""
     profile: Literal["electricity", "hot_water", "occupancy", "flat"] | None = None
     """Spread `load_kwh` by this standard profile of `invest.use`."""
+    temp_c: WaterTemp | None = None
+    """How hot the load is wanted. By default, as hot as the carrier's circuits get."""
     zones_kwh: NonNegative | None = None
     """What the zones draw is scaled to this."""
     heating_base_c: Profile | None = None
@@ -140,6 +143,10 @@ class Invest(Table):
     """The limit on net spending for installing, renewing and removing, or a list by year."""
     space_m2: dict[Name, Yearly] = Field(default_factory=dict)
     """Areas that several things compete for, such as a roof; each may be a list by year."""
+    surfaces: Annotated[dict[Name, Surface], Field(max_length=20, default_factory=dict)]
+    """Roofs and facades that can carry panels."""
+    max_grid_usage: Positive | None = None
+    """The limit on buying and selling electricity, as a multiple of today's highest demand."""
     max_co2_kg_year: Yearly | None = None
     """The limit on CO₂ from operation in every scenario, or a list by year."""
     min_efficiency: Yearly | None = None

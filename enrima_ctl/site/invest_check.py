@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from enrima_ctl.core.errors import InputError
-from enrima_ctl.equipment import Converter, Equipment, Vehicle
+from enrima_ctl.equipment import Converter, Equipment
 from enrima_ctl.site.invest_options import ASSET_KEYS_BY_YEAR, Asset
 from enrima_ctl.site.load import change_site
 from enrima_ctl.site.schema import Site
@@ -95,32 +95,42 @@ def _require(key: str, names: Iterable[str], known: Iterable[str], what: str) ->
 
 
 def _check_other_inputs(site: Site, key: str, asset: Asset, item: Equipment | None) -> None:
+    if not (asset.other_inputs or asset.also_draws or asset.reverse):
+        return
+    if not isinstance(item, Converter):
+        raise InputError(
+            f"invest.{key}: only a converter has other_inputs, also_draws or reverse; remove them"
+        )
+    ways = {"also_draws": [*asset.also_draws, item.input, item.output, *item.byproducts]}
+    if back := asset.reverse:
+        ways["reverse"] = [back.input or item.output, back.output or item.input, *back.byproducts]
     for carrier, other in asset.other_inputs.items():
-        if not isinstance(item, Converter):
-            raise InputError(f"invest.{key}: only a converter has other inputs; remove them")
         made = [item.output, *other.byproducts_in(item)]
-        _require(key, [carrier, *made], site.carriers, "carrier")
-        if carrier == item.input or len({carrier, *made}) <= len(made):
+        own = [carrier] * (carrier == item.input)
+        ways[f"other_inputs.{carrier}"] = [carrier, *own, *made, *asset.also_draws]
+    for way, carriers in ways.items():
+        _require(f"{key}.{way}", carriers, site.carriers, "carrier")
+        if len(set(carriers)) < len(carriers):
             raise InputError(
-                f"invest.{key}.{carrier}: the inputs, output and byproducts must be different "
-                "carriers"
+                f"invest.{key}.{way}: the inputs, output and byproducts must be different carriers"
             )
 
 
 def _check_names(site: Site) -> None:
     study = site.invest
     assert study is not None
-    plant = [name for name, item in site.equipment.items() if not isinstance(item, Vehicle)]
+    plant = [name for name, item in site.equipment.items() if not item.is_load]
     things = list(plant)
     _require("existing", study.existing, plant, "equipment")
     _require("demand", study.demand, site.carriers, "carrier")
     for table, name, asset, item in _assets(site):
         _require(f"{table}.{name}.space_m2", asset.space_m2, study.space_m2, "invest.space_m2")
-        _check_other_inputs(site, f"{table}.{name}.other_inputs", asset, item)
+        _check_other_inputs(site, f"{table}.{name}", asset, item)
         if table != "existing" and name in things:
             raise InputError(f"invest.{table}.{name}: that name is taken; choose another")
         things += [] if name in things else [name]
     for name, candidate in study.candidates.items():
+        _require(f"candidates.{name}.surfaces", candidate.surfaces, study.surfaces, "surface")
         drawn, made = candidate.equipment.carriers()
         _require(f"candidates.{name}.equipment", drawn + made, site.carriers, "carrier")
     for name, measure in study.measures.items():

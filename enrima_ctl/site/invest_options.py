@@ -5,8 +5,18 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from enrima_ctl.core.schedule import Profile
-from enrima_ctl.core.table import Fraction, Name, NonNegative, Positive, Table, require_order
-from enrima_ctl.equipment import Converter, HeatPump, Solar, Storage
+from enrima_ctl.core.table import (
+    Azimuth,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    Table,
+    Tilt,
+    WaterTemp,
+    require_order,
+)
+from enrima_ctl.equipment import AnyEquipment, Converter
 
 MAX_YEARS = 50
 
@@ -49,6 +59,70 @@ class OtherInput(Table):
         return converter.byproducts if self.byproducts is None else self.byproducts
 
 
+class ReverseMode(Table):
+    """A second way for a converter to run, in turn with its first."""
+
+    input: Name | None = None
+    """What it then draws. By default, the converter's output."""
+    output: Name | None = None
+    """What it then makes. By default, the converter's input."""
+    capacity_kw: Positive
+    """Its greatest main output then."""
+    efficiency: Annotated[float, Field(gt=0, le=12)]
+    """Main output per kWh drawn."""
+    byproducts: dict[Name, Positive] = Field(default_factory=dict)
+    """Further outputs per kWh drawn, by carrier."""
+
+
+class Orientation(Table):
+    """One way in which panels can stand on a surface."""
+
+    azimuth_deg: Azimuth = 180.0
+    """Clockwise from north: south is 180."""
+    tilt_deg: Tilt
+    """From the horizontal: a facade is 90."""
+    ground_cover: Annotated[float, Field(ge=0.05, le=1)] | None = None
+    """For rows on a flat roof, their slant height over their spacing."""
+
+    @property
+    def label(self) -> str:
+        """Such as ``az180_tilt30_cover50``."""
+        cover = f"_cover{self.ground_cover * 100:.0f}" if self.ground_cover else ""
+        return f"az{self.azimuth_deg:.0f}_tilt{self.tilt_deg:.0f}{cover}"
+
+
+class Surface(Table):
+    """A roof or a facade that can carry panels."""
+
+    area_m2: Positive
+    """What is free for them."""
+    orientations: Annotated[tuple[Orientation, ...], Field(min_length=1, max_length=20)]
+    """The ways in which they could stand. The study chooses."""
+    horizon_deg: Annotated[
+        tuple[Annotated[float, Field(ge=0, le=90)], ...],
+        Field(min_length=1, max_length=360),
+        BeforeValidator(_as_list),
+    ] = (0.0,)
+    """The elevation of hills and neighbours, at even steps clockwise from north."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len({way.label for way in self.orientations}) < len(self.orientations):
+            raise ValueError("two of the orientations are the same; remove one")
+        return self
+
+
+class PriceBand(Table):
+    """The price of an order from a size up."""
+
+    from_units: NonNegative
+    """The smallest order in the band."""
+    cost_eur: NonNegative
+    """The price of each unit of such an order."""
+    fixed_cost_eur: NonNegative = 0.0
+    """Paid once for such an order."""
+
+
 class Asset(Table):
     """What it takes to own one unit of something."""
 
@@ -70,6 +144,16 @@ class Asset(Table):
         default_factory=dict
     )
     """For a converter, by carrier."""
+    also_draws: dict[Name, Positive] = Field(default_factory=dict)
+    """What a converter needs besides its input, per kWh of main output, by carrier."""
+    reverse: ReverseMode | None = None
+    """If a converter can also run another way."""
+    dumps_byproducts: bool = False
+    """Whether it can run while its byproducts are not wanted."""
+    temp_c: WaterTemp | None = None
+    """How hot its heat is at most, or how hot a store is kept."""
+    seasonal: bool | None = None
+    """Whether a store carries energy from day to day. By default, if it is large."""
     from_year: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """How all its units perform from a year of the study on: `from_year.6.efficiency = 0.8`."""
 
@@ -133,10 +217,26 @@ class SizedOffer(Offer):
     """Paid for each order, whatever its size."""
     fixed_embodied_co2_kg: NonNegative = 0.0
     """Emitted for each order, whatever its size."""
+    price_bands: Annotated[tuple[PriceBand, ...], Field(max_length=5)] = ()
+    """Other prices for larger orders."""
+
+    @property
+    def all_bands(self) -> list[PriceBand]:
+        """Its own price, and then those for larger orders."""
+        own = PriceBand(from_units=0, cost_eur=self.cost_eur, fixed_cost_eur=self.fixed_cost_eur)
+        return [own, *self.price_bands]
+
+    @property
+    def has_orders(self) -> bool:
+        """Whether what an order costs is not in proportion to its size."""
+        return bool(self.fixed_cost_eur or self.fixed_embodied_co2_kg or self.price_bands)
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
         require_order(self, "min_units", "max_units")
+        starts = [band.from_units for band in self.all_bands]
+        if starts != sorted(set(starts)) or starts[-1] > self.max_units:
+            raise ValueError("the from_units of price_bands must rise from over 0 to max_units")
         if self.whole_units and self.max_units < 1:
             raise ValueError("max_units is under one unit; raise it or set whole_units = false")
         return self
@@ -145,8 +245,24 @@ class SizedOffer(Offer):
 class Candidate(SizedOffer):
     """Equipment that could be installed."""
 
-    equipment: Annotated[Converter | HeatPump | Solar | Storage, Field(discriminator="kind")]
+    equipment: AnyEquipment
     """One unit, with the keys of an `[equipment]` table."""
+    surfaces: tuple[Name, ...] = ()
+    """For panels, where they could go. These set their tilt and azimuth."""
+    panel_m2: Positive | None = None
+    """The area of a unit of panels."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.surfaces) != bool(self.panel_m2):
+            raise ValueError("surfaces and panel_m2 need each other; give both or neither")
+        if self.surfaces and not hasattr(self.equipment, "tilt_deg"):
+            raise ValueError("only panels stand on surfaces; remove them")
+        if len(set(self.surfaces)) < len(self.surfaces):
+            raise ValueError("surfaces names one twice; remove it")
+        if self.equipment.is_load:
+            raise ValueError("a load saves nothing, so it is no candidate; add it to [equipment]")
+        return self
 
 
 class PassiveMeasure(SizedOffer):

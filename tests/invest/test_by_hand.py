@@ -248,6 +248,7 @@ def test_the_indicators():
             "opex_eur_year": opex,
             "totex_eur_year": 1100 + opex,
             "self_consumption": 2 / 3,
+            "curtailment": 0,
             "self_sufficiency": 2 / 3,
             "grid_usage_import": 0.4,
             "grid_usage_export": 0.4,

@@ -223,6 +223,7 @@ def test_the_manual_names_every_key_and_its_example_is_valid(tmp_path):
         tables.PassiveMeasure,
         tables.Package,
         tables.Tariff,
+        tables.Surface,
     )
     keys = {key for table in (*study, *options) for key in table.model_fields}
     assert [key for key in keys if not re.search(rf"`(\[invest\.)?{key}[`.]", MANUAL)] == []

@@ -146,10 +146,13 @@ class WholeModel:
                     h.addConstr(now - size * (item.capacity_kwh * item.min_level) >= 0)
                     net[item.carrier].append(out - into)
                     continue
-                h.addConstr(out - size * round(float(era.available_kw[name][t]), 8) <= 0)  # 14
+                way = era.units[name].conversions[0]
+                h.addConstr(
+                    out - size * round(float((way.most_kw * way.available)[t]), 8) <= 0
+                )  # 14
                 made[item.output].append(out)
                 if isinstance(item, HeatPump):
-                    net[item.input].append(out * (-1 / float(era.cop[name][t])))
+                    net[item.input].append(out * float(way.flows[item.input][t]))
                 elif isinstance(item, Converter):  # 24
                     own, main = changed(asset, item, "efficiency", node.year), []
                     inputs = [(item.input, own, item.byproducts)]
