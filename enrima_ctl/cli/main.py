@@ -20,6 +20,7 @@ COMMANDS = {
     "bridge": "join BACnet and Modbus devices to the daemon, or list a device's points",
     "status": "ask a running daemon whether all is well",
     "report": "draw a daemon's history",
+    "verify": "measure the saving at the meters, with an interval",
     "calibrate": "fit the building model to a log",
     "invest": "advise what to install, when, and at what risk",
     "reproduce": "print the paper's tables beside our values",

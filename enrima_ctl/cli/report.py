@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 INSTALLED_STATE_DIR = Path("/var/lib/enrima")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
+def add_history_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add SITE and --state-dir, which ``site_and_state_dir`` reads."""
     add = parser.add_argument
     add(
         "site",
@@ -43,6 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the daemon's (default: {INSTALLED_STATE_DIR} for {INSTALLED_SITE}, "
         "or else as for run)",
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add_history_arguments(parser)
+    add = parser.add_argument
     add("--start", metavar="DATE", type=day, help="the first day")
     add(
         "--days",
@@ -76,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     from enrima_sim.report import render_history
     from enrima_sim.report.document import period
 
-    site, state_dir = _site_and_state_dir(args)
+    site, state_dir = site_and_state_dir(args)
     page = args.report
     if not (page or args.csv or args.json):
         page = Path(f"{site.name}-history.html")
@@ -114,7 +120,8 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _site_and_state_dir(args: argparse.Namespace) -> tuple["Site", Path]:
+def site_and_state_dir(args: argparse.Namespace) -> tuple["Site", Path]:
+    """The daemon's, which by default are those of the installed service."""
     from enrima_ctl.daemon.state_dir import default_state_dir
     from enrima_ctl.site import load_site, site_path
 

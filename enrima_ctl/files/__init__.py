@@ -1,7 +1,7 @@
 """One reader for files of inputs, weather, prices and logs, as people really save them."""
 
 from enrima_ctl.files.job import FileOptions, Loaded, Place
-from enrima_ctl.files.read import read_inputs, read_log, read_prices, read_weather
+from enrima_ctl.files.read import read_inputs, read_log, read_meters, read_prices, read_weather
 
 __all__ = [
     "FileOptions",
@@ -9,6 +9,7 @@ __all__ = [
     "Place",
     "read_inputs",
     "read_log",
+    "read_meters",
     "read_prices",
     "read_weather",
 ]

@@ -102,6 +102,13 @@ def control_series(site: Site) -> dict[str, Quantity]:
     return setpoints | {"plant_on": quantities.SHARE} | meters
 
 
+def meter_series(site: Site) -> dict[str, Quantity]:
+    """Every series of a meter file."""
+    bought = (name for name, each in site.carriers.items() if each.price_eur_kwh is not None)
+    meters = {f"purchase_{carrier}_kw": power_range(site) for carrier in bought}
+    return meters | WEATHER | price_series(site) | {"zone_temp_c": quantities.ROOM}
+
+
 def _stem(key: str, quantity: Quantity) -> str:
     return slug(key.removesuffix(quantity.suffix))
 
@@ -217,8 +224,11 @@ def _by_resemblance(
             raise _several(table, like, key)
         found |= {key: like[0]} if len(like) == 1 else {}
     if not found and not has_series:
-        found = _meter(table, free, job) if is_inputs else _thermometer(table, free, job)
-        found = {key: index for key, index in found.items() if key in keys}
+        found = _meter(table, free, job, "load") if is_inputs else _thermometer(table, free, job)
+    is_meter_file = not is_inputs and "heat_kw" not in job.wanted
+    if is_meter_file and not any(key.startswith("purchase_") for key in settled):
+        found |= _meter(table, [i for i in free if i not in found.values()], job, "purchase")
+    found = {key: index for key, index in found.items() if key in keys}
     for key, index in found.items():
         job.notes.append(
             f"took {shown(table.header[index])} as {key}; --column SERIES=HEADER says otherwise"
@@ -234,8 +244,8 @@ def _thermometer(table: DataTable, free: list[int], job: Job) -> dict[str, int]:
     return {"outdoor_temp_c": index} if header_unit(table.header[index], "temperature") else {}
 
 
-def _meter(table: DataTable, free: list[int], job: Job) -> dict[str, int]:
-    """A meter's one column of consumption, as the load of the carrier that the file speaks of."""
+def _meter(table: DataTable, free: list[int], job: Job, role: str) -> dict[str, int]:
+    """A meter's one column of consumption, as a load or purchase of the carrier that it names."""
     numeric = [i for i in free if i == table.value or is_number(table.first(i))]
     found = [i for i in numeric if _USE.search("_".join(bare_words(table.header[i])))]
     found = [i for i in found if not re.search("cost|kost|autocons", slug(table.header[i]))]
@@ -248,7 +258,7 @@ def _meter(table: DataTable, free: list[int], job: Job) -> dict[str, int]:
     named = [name for name, pattern in _CARRIER_WORDS.items() if re.search(pattern, about)]
     if named and re.search("electric|strom", about):
         return {}
-    return {f"load_{(named or ['electricity'])[0]}_kw": found[0]}
+    return {f"{role}_{(named or ['electricity'])[0]}_kw": found[0]}
 
 
 def _check_spelling(table: DataTable, free: list[int], chosen: dict[str, int], job: Job) -> None:

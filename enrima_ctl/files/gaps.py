@@ -54,17 +54,21 @@ def pad(series: Series, first_s: float, last_s: float, key: str, job: Job) -> Se
 
 
 def fill(series: Series, key: str, job: Job) -> Series:
-    """The series with short gaps filled and noted. A long one is refused."""
+    """The series with short gaps filled and noted. A long one is refused, or left open."""
     start, end, value = series.start, series.end.copy(), series.value
     widths, missing_s = end - start, start[1:] - end[:-1]
     seams = np.flatnonzero(missing_s <= np.minimum(_SEAM_S, widths[:-1] / 2))
     end[seams] = start[seams + 1]
     gaps = np.flatnonzero(start[1:] > end[:-1])
+    is_long = missing_s[gaps] > job.options.max_gap_hours * HOUR_S + 1
+    if job.keeps_gaps and is_long.any():
+        job.notes.append(f"{key}: left {counted(int(is_long.sum()), 'long gap')} open")
+        gaps, is_long = gaps[~is_long], is_long[~is_long]
     if not len(gaps):
         return Series(start, end, value)
     worst = gaps[missing_s[gaps].argmax()]
     longest = f"{missing_s[worst] / HOUR_S:.4g} h from {_when(end[worst], job)}"
-    if missing_s[worst] > job.options.max_gap_hours * HOUR_S + 1:
+    if is_long.any():
         raise InputError(
             f"{key} has no values for {longest}, and at most {job.options.max_gap_hours:g} h are "
             "filled; add the rows, cut the file there, or raise --max-gap-hours. If it has a row "
@@ -81,4 +85,4 @@ def fill(series: Series, key: str, job: Job) -> Series:
     between = np.interp(new_start + step_s / 2, (start + end) / 2, value)
     new_value = value[gap] if key.startswith(_HELD) else between
     starts, values = np.r_[start, new_start], np.r_[value, new_value]
-    return Series.of(starts, np.full(len(starts), end[-1]), values)
+    return Series.of(starts, np.r_[end, start[gap + 1]], values)

@@ -76,6 +76,8 @@ class Job:
     """What the file and its folder are called, which may name the one point that it holds."""
     partial: bool = False
     """This is one of several tables, so a column that an option names may be in another."""
+    keeps_gaps: bool = False
+    """A gap that is too long to fill is left open, and not refused."""
     notes: list[str] = field(default_factory=list)
     defaults: list[str] = field(default_factory=list)
     """What was assumed for want of evidence, each with its option."""

@@ -23,6 +23,7 @@ from enrima_ctl.files.columns import (
     full_names,
     input_series,
     log_series,
+    meter_series,
     price_series,
 )
 from enrima_ctl.files.gaps import fill, join
@@ -76,6 +77,11 @@ def read_log(path: str | Path, site: Site, options: FileOptions | None = None) -
         if loaded.series.keys() & {"heat_kw", "flow_m3_s", "valve"}:
             break
     return loaded
+
+
+def read_meters(path: str | Path, site: Site, options: FileOptions | None = None) -> Loaded:
+    """What was bought, with any weather, prices and room temperature. Long gaps stay open."""
+    return _load(Path(path), replace(_job(site, options, meter_series(site)), keeps_gaps=True))
 
 
 def _job(site: Site, options: FileOptions | None, wanted: Any) -> Job:

@@ -12,14 +12,16 @@ is only ever measured. Time with no decision is a step of NaN.
     The share of the step for which those three cover every carrier. A fallback has no plan, so
     it counts only what was metered.
 ``mode.<mode>``, ``shadow``
-    The share of the step spent so.
+    The share of the step spent so. A trial's days on the building's own controls are ``shadow``.
+``trial.controller``, ``trial.baseline``
+    The share of the step that counts for that arm of a trial.
 """
 
 import math
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -39,7 +41,7 @@ from enrima_ctl.history.outcome import DecisionOutcome, outcome
 from enrima_ctl.site import Site
 
 STRAY_S = 366 * DAY_S
-_SHARES = ("measured.", "mode.")
+_SHARES = ("measured.", "mode.", "trial.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,17 +55,22 @@ class _Row:
 
 
 def read_history(
-    state_dir: str | Path, site: Site, first_s: float | None = None, last_s: float | None = None
+    state_dir: str | Path,
+    site: Site,
+    first_s: float | None = None,
+    last_s: float | None = None,
+    keep: Callable[[str], bool] | None = None,
 ) -> Trace:
     """The steps that overlap a span. It changes nothing, and is safe beside a running daemon.
 
     A step that is under way counts up to now. Where the clock went back, the later record holds.
     Of stretches that lie over a year apart, as a wrong clock leaves them, the longest is given.
+    ``keep`` chooses among the columns.
     """
     first_s = -math.inf if first_s is None else first_s
     last_s = math.inf if last_s is None else last_s
     with records(state_dir, step.KIND, first_s - 7200, last_s + 7200) as steps:
-        rows = _rows(steps, math.ceil(time.time()))
+        rows = _rows(steps, math.ceil(time.time()), keep)
         kept = [row for row in rows if row.end > first_s and row.start < last_s]
     if not kept:
         path = Path(state_dir, database.FILE_NAME)
@@ -128,12 +135,16 @@ def provenance(trace: Trace, money: Currency = EUR) -> list[str]:
     return notes + [text.format(f"{h:.1f} h") for text, h in unknown.items() if h >= 0.05]
 
 
-def _rows(steps: Iterable[step.Step], now_s: float) -> Iterator[_Row]:
+def _rows(
+    steps: Iterable[step.Step], now_s: float, keep: Callable[[str], bool] | None
+) -> Iterator[_Row]:
     known: dict[tuple[str, ...], tuple[str, ...]] = {}
     group: list[tuple[step.Step, DecisionOutcome]] = []
 
     def row() -> _Row:
         values = _merge(group)
+        if keep:
+            values = {name: value for name, value in values.items() if keep(name)}
         names = known.setdefault(tuple(values), tuple(values))
         return _Row(group[0][1].start, group[-1][1].end, names, np.array([*values.values()]))
 
@@ -164,6 +175,8 @@ def _merge(parts: list[tuple[step.Step, DecisionOutcome]]) -> dict[str, float]:
         values |= {f"mode.{decided['mode']}": 1.0, "shadow": decided["shadow"]}
         values |= {k: v for k, v in decided["conditions"].items() if _is_occupancy(k)}
         values["amounts_known"] = part.complete
+        if arm := decided.get("trial_arm"):
+            values[f"trial.{arm}"] = 1.0
         for name, value in values.items():
             sampling, gap_is_zero = _merge_rule(name)
             if sampling == "end":

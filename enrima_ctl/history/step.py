@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from enrima_ctl.control.types import Decision, Observation, Setpoints
 from enrima_ctl.core import signals
 from enrima_ctl.core.trace import Trace
 
 KIND = "step"
+# The event that holds each day's result of ``enrima verify``.
+VERIFICATION = "verification"
 
 
 class Step(TypedDict):
@@ -36,6 +38,8 @@ class Step(TypedDict):
     planned: dict[str, float]
     """The first step of the plan; empty without one."""
     planned_span: list[float]
+    trial_arm: NotRequired[str]
+    """The arm of a trial that the step counts for."""
 
 
 def make_step(
@@ -49,7 +53,7 @@ def make_step(
 ) -> Step:
     """What is kept of a decision."""
     plan = decision.plan.since(decision.issued_at) if decision.plan else None
-    return Step(
+    step = Step(
         at=decision.issued_at,
         valid_until=decision.valid_until,
         step_s=step_s,
@@ -71,6 +75,9 @@ def make_step(
         planned=_numbers((k, v[0]) for k, v in plan.columns.items()) if plan else {},
         planned_span=plan.edges[:2].tolist() if plan else [],
     )
+    if (trial := health.get("trial")) and trial["counts"]:
+        step["trial_arm"] = trial["arm"]
+    return step
 
 
 def plan_document(plan: Trace) -> dict[str, Any]:

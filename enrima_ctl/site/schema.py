@@ -37,6 +37,7 @@ from enrima_ctl.site.history import History
 from enrima_ctl.site.inputs import Inputs, reading_names
 from enrima_ctl.site.invest import Invest
 from enrima_ctl.site.mqtt import Mqtt
+from enrima_ctl.site.trial import Trial
 
 Strategy = Literal["opt", "fmt", "flt"]
 
@@ -163,6 +164,7 @@ class Site(Table):
     mqtt: Mqtt = Field(default_factory=Mqtt)
     history: History = Field(default_factory=History)
     bridge: Bridge = Field(default_factory=Bridge)
+    trial: Trial | None = None
     invest: Invest | None = None
 
     @property

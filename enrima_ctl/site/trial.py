@@ -18,8 +18,8 @@ class Trial(Table):
     """The first day."""
     weeks: Annotated[int, Field(ge=4, le=52)] = 12
     """How long it lasts. Afterwards the controller runs every day."""
-    block_days: Annotated[int, Field(ge=1, le=7)] = 2
-    """The days that are drawn together. Give a building with heated slabs 3 or 4."""
+    block_days: Annotated[int, Field(ge=1, le=7)] = 3
+    """The days that are drawn together. Give a building with heated slabs 5 or 6."""
     seed: int = 0
     """Another number gives another draw."""
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from enrima_ctl.core import signals
+from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
 from enrima_ctl.site.trial import Arm, Trial
 from enrima_ctl.verify.measurements import WHOLE_DAY, Mask, Measurements
@@ -19,6 +20,8 @@ _DECAY = 0.4
 def assign(data: Measurements, trial: Trial) -> None:
     """For a meter file, take the building to have followed the draw."""
     arms = np.array([trial.arm_on(day) or "" for day in data.dates])[data.day]
+    if not (arms != "").any():
+        raise InputError(f"has no day of the trial, which starts on {trial.start}; give --since")
     data.hourly |= {arm: (arms == arm).astype(float) for arm in ("controller", "baseline")}
     data.hourly["live"] = data["controller"]
 
@@ -28,6 +31,7 @@ def alternating_days(data: Measurements) -> Verification:
     outdoor_c = data.daily_mean(data[signals.OUTDOOR_TEMP.name])
     used = [data.daily_sum(meter.kwh) for meter in data.meters]
     known = np.isfinite(outdoor_c + sum(used))
+    known[-1] &= all(np.isfinite(meter.kwh[-1]) for meter in data.meters)  # It may be today.
     names: tuple[Arm, Arm] = ("controller", "baseline")
     arms = {arm: known & (data.daily_mean(np.nan_to_num(data[arm])) >= WHOLE_DAY) for arm in names}
     result = Verification("alternating_days", data, arms)
@@ -36,17 +40,23 @@ def alternating_days(data: Measurements) -> Verification:
         result.warnings.append(
             f"Days left out for a gap in the record or an operator's command: {lost}."
         )
-    if lacking := sum(max(MIN_DAYS_EACH - int(days.sum()), 0) for days in arms.values()):
-        result.days_needed = lacking
-        return result
-    model = _Model(data, arms, outdoor_c)
+    result.days_needed = sum(max(MIN_DAYS_EACH - int(days.sum()), 0) for days in arms.values())
+    if not result.days_needed:
+        _estimate(result, _Model(data, arms, outdoor_c), used)
+    trial = data.site.trial
+    if trial and (result.days_needed or 0) > max((trial.end - data.dates[-1]).days, 0):
+        result.warnings.append("The trial is too short for a verdict; raise trial.weeks.")
+    return result
+
+
+def _estimate(result: Verification, model: "_Model", used: list[Array]) -> None:
+    data = result.data
     for meter, kwh in zip(data.meters, used, strict=True):
         if not meter.sold and (saving := model.saving(kwh)):
             result.carriers[meter.carrier] = saving
     result.cost_eur = model.billed([meter.price_eur_kwh for meter in data.meters])
     result.co2_kg = model.billed([meter.co2_kg_kwh for meter in data.meters])
     result.days_needed = days_to_verdict(result.cost_eur, result.days) if result.cost_eur else 7
-    return result
 
 
 def _yesterday(values: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
+from enrima_ctl.site import Site
 from enrima_ctl.verify.measurements import WHOLE_DAY, Mask, Measurements, Meter
 from enrima_ctl.verify.result import Verification
 from enrima_ctl.verify.statistics import DailyNoise, Estimate
@@ -18,6 +19,7 @@ MAX_CV_RMSE = 0.25
 # of such days there is no verdict.
 _RANGE_SLACK, _MAX_OUTSIDE = 0.1, 0.2
 _DAYS_PER_KNOT, _MAX_KNOTS = 25, 5
+_ALIKE_DAYS = 14
 
 
 def first_live_day(data: Measurements) -> date | None:
@@ -36,6 +38,7 @@ def before_after(data: Measurements, since: date) -> Verification:
     live = data.daily_mean(data["live"])  # A file does not say.
     before = known & (age > 0) & (age <= MAX_BASELINE_DAYS) & ~(live > 1 - WHOLE_DAY)
     after = known & (age <= 0) & ~(live < WHOLE_DAY)
+    after &= ~_dead_meter_days(data, before, after)
     for days, least, side in (
         (before, MIN_BASELINE_DAYS, f"without the controller before {since}"),
         (after, MIN_REPORTING_DAYS, f"with the controller from {since} on"),
@@ -44,6 +47,7 @@ def before_after(data: Measurements, since: date) -> Verification:
             raise InputError(
                 f"too little to conclude from: {days.sum()} whole days of meters and outdoor "
                 f"temperature {side}, and at least {least} are needed"
+                + "".join(f". {warning.rstrip('.')}" for warning in data.warnings)
             )
     result = Verification("before_after", data, {"controller": after, "baseline": before})
     models = [_Baseline(data, meter, before, after) for meter in data.meters]
@@ -60,6 +64,49 @@ def before_after(data: Measurements, since: date) -> Verification:
     if result.verdict != "undecided":
         result.days_needed = 0
     return result
+
+
+def _dead_meter_days(data: Measurements, before: Mask, after: Mask) -> Mask:
+    """Days on which a meter stood still, as it never did before in such weather.
+
+    They would pass for a saving. An empty building may coast, so a spell of such days must
+    include one in use. Where other equipment could have stood in, they are only named.
+    """
+    comforts = [zone.comfort for zone in data.site.zones.values() if zone.comfort.occupied]
+    occupied = [data.daily_mean(data.scheduled(each.timetables()[2])) > 0 for each in comforts]
+    in_use = np.any(occupied, axis=0) if occupied else np.ones_like(after)
+    outdoor_c, dead = data.daily_mean(data[signals.OUTDOOR_TEMP.name]), np.zeros_like(after)
+    for meter in (meter for meter in data.meters if not meter.sold and before.any()):
+        kwh = data.daily_sum(meter.kwh)
+        still = after & (kwh == 0)
+        spell, suspects = np.cumsum(~still), []
+        for day in np.flatnonzero(still & in_use):
+            alike = np.abs(outdoor_c[before] - outdoor_c[day]).argsort()[:_ALIKE_DAYS]
+            if kwh[before][alike].min() > 0.2 * kwh[before].mean():
+                suspects.append(spell[day])
+        still &= np.isin(spell, suspects)
+        if still.any():
+            is_doubtful = _has_substitute(data.site, meter.carrier)
+            dead |= still & (not is_doubtful)
+            data.warnings.append(
+                f"The meter of {meter.carrier} read nothing on {still.sum()} days, from "
+                f"{data.dates[still.argmax()]}, unlike before in such weather. "
+                + (
+                    "If it was broken, the saving is too high."
+                    if is_doubtful
+                    else "They are left out."
+                )
+            )
+    return dead
+
+
+def _has_substitute(site: Site, carrier: str) -> bool:
+    """Whether the site can do for a day without buying a carrier."""
+    sources = [item.carriers() for item in site.equipment.values()]
+    made = {name for drawn, outputs in sources if carrier in drawn for name in outputs}
+    others = {name for drawn, outputs in sources if carrier not in drawn for name in outputs}
+    bought = {name for name, each in site.carriers.items() if each.price_eur_kwh is not None}
+    return carrier in others or bool((made - {carrier}) & (others | bought))
 
 
 def _qualify(result: Verification, outdoor_c: Array, lost_days: int) -> None:

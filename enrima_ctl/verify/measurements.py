@@ -21,6 +21,8 @@ Mask = NDArray[np.bool_]
 MAX_DAYS = 1100
 # A day counts if this share of it is known.
 WHOLE_DAY = 0.8
+# A reading that is this many times the meter's 99th percentile is a fault.
+_SPIKE = 5.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Measurements:
     hourly: dict[str, Array] = field(default_factory=dict)
     """Weather and discomfort by their columns, and the shares ``live``, ``controller`` and
     ``baseline``: in the controller's hands, and in each arm of a trial."""
+    warnings: list[str] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Array:
         return self.hourly.get(name, np.full(len(self.edges) - 1, np.nan))
@@ -130,6 +133,8 @@ def from_series(site: Site, series: Mapping[str, Series]) -> Measurements:
             "give a file with purchase_<carrier>_kw as --log"
         )
     data = Measurements(site, _grid(site, list(bought.values())))
+    if not len(series.get(signals.OUTDOOR_TEMP.name, ())):
+        raise InputError("no outdoor temperature is recorded; publish one, or a weather forecast")
     data.hourly = {name: each.mean_over(data.edges) for name, each in series.items()}
     for name, meter in bought.items():
         data.meters += _meters(data, name, meter)
@@ -173,6 +178,20 @@ def _grid(site: Site, meters: list[Series]) -> Array:
     return first_s + HOUR_S * np.arange((end_s - first_s) // HOUR_S + 1)
 
 
+def _without_spikes(data: Measurements, name: str, kwh: Array) -> Array:
+    """The hours' use, without what a counter's jump or a garbled message leaves."""
+    used = kwh[kwh > 0]
+    if len(used) < 200:
+        return kwh
+    is_spike = kwh > _SPIKE * np.quantile(used, 0.99)
+    if is_spike.any():
+        data.warnings.append(
+            f"Hours left out, in which the meter of {name} read over {_SPIKE:g} times its usual "
+            f"peak: {is_spike.sum()}, the first on {data.dates[data.day[is_spike.argmax()]]}."
+        )
+    return np.where(is_spike, np.nan, kwh)
+
+
 def _meters(data: Measurements, name: str, net_kw: Series) -> list[Meter]:
     """A carrier's purchases, and its sales if the meter ever runs backwards."""
     carrier, step_s = data.site.carriers[name], float(np.median(net_kw.end - net_kw.start))
@@ -188,7 +207,7 @@ def _meters(data: Measurements, name: str, net_kw: Series) -> list[Meter]:
 
     def kwh(sign: int) -> Array:
         one_way = Series(net_kw.start, net_kw.end, np.maximum(sign * net_kw.value, 0))
-        return one_way.mean_over(data.edges)
+        return _without_spikes(data, name, one_way.mean_over(data.edges))
 
     spot, key = data[f"spot_{name}_eur_kwh"], f"price_{name}_eur_kwh"
     billed = (spot + rate("", carrier.spot_fees_eur_kwh)) * (1 + carrier.spot_vat)

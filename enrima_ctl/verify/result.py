@@ -86,13 +86,16 @@ class Verification:
             if self.days_needed:
                 wait = f"About {self.days_needed} more days are needed."
             else:
-                wait = "Any difference in cost is too small to tell from chance."
+                wait = "The difference in cost is too small to be sure of."
             return f"No verdict after {self.days} days. {self.obstacle or wait}"
         low, high = sorted((abs(cost.low), abs(cost.high)))
         digits = 0 if high >= 100 else 2
+        days = f"{self.days} days"
+        if self.method == "alternating_days":
+            days += ", had it run on all of them"
         text = (
             f"The controller {'saves' if cost.value > 0 else 'loses'} money: "
-            f"{abs(cost.value):.{digits}f} {symbol} in {self.days} days "
+            f"{abs(cost.value):.{digits}f} {symbol} in {days} "
             f"({CONFIDENCE:.0%} interval: {low:.{digits}f} to {high:.{digits}f})."
         )
         if omitted := self.data.omissions():
@@ -104,7 +107,7 @@ class Verification:
     def notes(self) -> list[str]:
         """The warnings, and what was not measured."""
         omitted = self.data.omissions()
-        notes = [*self.warnings]
+        notes = [*self.data.warnings, *self.warnings]
         notes += [f"Not measured, and in no figure: {', '.join(omitted)}."] if omitted else []
         if None in self.comfort("controller").values() and self.days:
             notes.append("No room temperature was recorded, so comfort is not known.")

@@ -15,25 +15,25 @@ from enrima_ctl.verify.measurements import from_series
 
 FIRST = date(2024, 10, 7)  # A Monday.
 SETTLE_DAYS = 7
-SITE = parse_site(
-    {
-        "name": "hall",
-        "location": {"timezone": "UTC", "latitude_deg": 47, "longitude_deg": 0},
-        "zones": {
-            "main": {
-                "floor_area_m2": 1000,
-                "envelope_area_m2": 1500,
-                "envelope_u_w_m2k": 0.6,
-                "radiator": {"nominal_kw": 90},
-            }
-        },
-        "carriers": {
-            "heat": {"price_eur_kwh": 0.1, "co2_kg_kwh": 0.2},
-            "electricity": {"price_eur_kwh": 0.25, "co2_kg_kwh": 0.3},
-        },
+OPEN = {"days": "weekdays", "from": "07:00", "to": "18:00", "min_c": 20, "max_c": 25}
+HALL = {
+    "name": "hall",
+    "location": {"timezone": "UTC", "latitude_deg": 47, "longitude_deg": 0},
+    "zones": {
+        "main": {
+            "floor_area_m2": 1000,
+            "envelope_area_m2": 1500,
+            "envelope_u_w_m2k": 0.6,
+            "radiator": {"nominal_kw": 90},
+            "comfort": {"occupied": [OPEN]},
+        }
     },
-    "the tests' site",
-)
+    "carriers": {
+        "heat": {"price_eur_kwh": 0.1, "co2_kg_kwh": 0.2},
+        "electricity": {"price_eur_kwh": 0.25, "co2_kg_kwh": 0.3},
+    },
+}
+SITE = parse_site(HALL, "the tests' site")
 
 
 def wandering(random, shape, memory):

@@ -24,7 +24,7 @@ def coverage(results, truth):
     return {name: float(np.mean(hits)) for name, hits in held.items()}
 
 
-def trial_coverage(cases, seed=0, weeks=12, block_days=2):
+def trial_coverage(cases, seed=0, weeks=12, block_days=3):
     buildings = Buildings(cases, 7 * weeks, seed)
     trials = [Trial(start=FIRST, weeks=weeks, block_days=block_days, seed=n) for n in range(cases)]
     run, results = buildings.run(buildings.draws(trials)), []
