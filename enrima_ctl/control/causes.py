@@ -110,11 +110,13 @@ class Causes:
             return None
         is_most = bought_kw > most_kw - _NOTABLE_KW
         # A peak that is charged for binds where the plan has levelled it.
-        is_levelled = bool(spec.demand_charge_eur_kw) and is_most.sum() > 1
-        is_limited = most_kw > (spec.max_purchase_kw or np.inf) - _NOTABLE_KW
-        step = first_step(is_most)
-        if step is None or not (is_levelled or is_limited):
+        is_levelled = bool(spec.demand_charges) and is_most.sum() > 1
+        binds = is_most & is_levelled
+        if (limit := signals.MAX_PURCHASE.of(self._carrier)) in self._plan.columns:
+            binds |= bought_kw > self._ahead(limit) - _NOTABLE_KW
+        if (step := first_step(binds)) is None:
             return None
+        most_kw = bought_kw[step]
         return f"to buy no more than {most_kw:.1f} kW of {self._carrier} at {self._at(step)}"
 
     def _efficiency(self) -> str | None:

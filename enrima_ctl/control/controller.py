@@ -10,12 +10,14 @@ from enrima_ctl.control import fallback
 from enrima_ctl.control.circuits import steer
 from enrima_ctl.control.departures import depart
 from enrima_ctl.control.forecast import Outlook
+from enrima_ctl.control.grid import apply_limits
 from enrima_ctl.control.guard import find_fault
 from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.reason import explain
 from enrima_ctl.control.rule import MOST_WARM_UP_H, SelfTuningRule
 from enrima_ctl.control.schedules import Schedules
 from enrima_ctl.control.setpoints import from_plan
+from enrima_ctl.control.shedding import fitted
 from enrima_ctl.control.stored_state import STATE_VERSION, migrated, require_known
 from enrima_ctl.control.triggers import triggers_of
 from enrima_ctl.control.types import Decision, Mode, Observation, Override, Sample, Setpoints
@@ -85,6 +87,7 @@ class Controller:
         outlook = Outlook(self._schedules, edges, observation, states=self._tracker.states)
         hours = profile_hour(outlook.span.codes)
         self._tracker.correct(outlook.trace, hours, observation)
+        apply_limits(site, outlook.trace, observation.grid_limits)
         blind = self._tracker.zones.blind_zones(now)
         fallback.hold(site, outlook.trace, override)
         needs, air_c = self._rule_outlook(outlook, observation), self._tracker.zones.air_c(now)
@@ -99,12 +102,14 @@ class Controller:
             failure = self._replan(now, outlook.trace, override)
             decision = self._follow_plan(elapsed, outlook, failure, rule, blind)
         decision = fallback.overridden(site, decision, override)
+        if not elapsed.shadow:
+            decision = fitted(self._schedules, decision, observation, self._tracker.in_force(now))
         if site.control.learn and not elapsed.shadow:
             self._rule.observe(needs, self._tracker.lasting(readings), decision.setpoints)
         row = _first_row(decision.plan or outlook.trace)
         self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
         notes, self._notes = self._notes, []
-        triggers = triggers_of(site, decision, row, observation.present)
+        triggers = (*decision.triggers, *triggers_of(site, decision, row, observation))
         return replace(
             decision,
             assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
@@ -126,6 +131,7 @@ class Controller:
     def _replan(self, now: float, trace: Trace, override: Override | None) -> str | None:
         """Make a new plan, or say why not."""
         start = self._tracker.start(trace)
+        self._model = self._model.taking_limits_of(trace)
         try:
             plan = self._model.plan(trace, start)
         except SolveError as error:

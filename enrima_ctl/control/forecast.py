@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from enrima_ctl.control.grid import contract_columns
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core.component import State
@@ -88,6 +89,7 @@ class Outlook:
             }
         for name, carrier in site.carriers.items():
             columns |= {f"carrier.{name}.{k}": v for k, v in self._carrier(name, carrier).items()}
+            columns |= contract_columns(site, name, span)
         for name, item in site.equipment.items():
             columns |= {f"equipment.{name}.{k}": v for k, v in item.forecast(name, self).items()}
         self.trace = Trace(edges, columns)

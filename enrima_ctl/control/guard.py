@@ -23,17 +23,14 @@ def find_fault(site: Site, start: Start, plan: Trace) -> str | None:
     for name, carrier in site.carriers.items():
         flows = plan.group(f"flow.{name}")
         checks.within(f"the balance of {name}", sum(flows.values(), np.zeros(len(plan))), 0.0, 0.0)
-        for owner, sign, most_kw in (
-            ("purchase", 1, carrier.max_purchase_kw),
-            ("sale", -1, carrier.max_sale_kw),
+        for owner, sign, limit, contract_kw in (
+            ("purchase", 1, signals.MAX_PURCHASE, carrier.max_purchase_kw),
+            ("sale", -1, signals.MAX_SALE, carrier.max_sale_kw),
         ):
             if owner in flows:
-                checks.within(
-                    f"the {owner} of {name}",
-                    sign * flows[owner],
-                    0.0,
-                    np.inf if most_kw is None else most_kw,
-                )
+                most_kw = plan.columns.get(limit.of(name), np.inf)
+                most_kw = most_kw if contract_kw is None else np.minimum(most_kw, contract_kw)
+                checks.within(f"the {owner} of {name}", sign * flows[owner], 0.0, most_kw)
     for name, item in site.equipment.items():
         item.guard(name, checks, start, plan)
     check_flows(checks, site, plan)

@@ -79,10 +79,11 @@ class _ZoneReason:
         spare_kw, heat_kw = (plan[s.of(name)][0] for s in (signals.SPARE_HEAT, signals.HEAT))
         if spare_kw <= self._least_kw < heat_kw:
             return f"{said}, with the heating at full output"
-        for carrier, spec in self._site.carriers.items():
+        for carrier in self._site.carriers:
             bought_kw = plan.columns.get(signals.PURCHASE.of(carrier), np.zeros(1))[0]
-            if spec.max_purchase_kw and bought_kw > 0.995 * spec.max_purchase_kw:
-                return f"{said}, with {carrier} at its limit of {spec.max_purchase_kw:g} kW"
+            limit_kw = plan.columns.get(signals.MAX_PURCHASE.of(carrier), [np.inf])[0]
+            if bought_kw >= 0.995 * limit_kw:
+                return f"{said}, with {carrier} at its limit of {round(limit_kw, 1):g} kW"
         return said
 
     def _ahead(self) -> str | None:

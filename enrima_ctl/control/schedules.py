@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.schedule import SLOT_S, SLOTS_PER_DAY, Period, Profile, Timetable
@@ -25,6 +26,11 @@ class Schedules:
             name: Calendar(site.location, site.tariff_days_off(name)) for name in site.carriers
         }
         self.comfort = {name: zone.comfort.timetables() for name, zone in site.zones.items()}
+        self.tariff_periods = {
+            name: carrier.period_bits()
+            for name, carrier in site.carriers.items()
+            if carrier.tariff_periods
+        }
         self._tables: dict[int, Timetable] = {}
         self.empty_until = 0.0
         """Up to this instant nobody is in, whatever the schedules say."""
@@ -82,6 +88,12 @@ class Span:
         if tariff_of is not None:
             codes = self._schedules.tariff_calendars[tariff_of].codes(self._first, self._count)
         return self._mean(self._schedules.table(profile).values[codes])
+
+    def tariff_periods(self, carrier: str) -> NDArray[np.int64]:
+        """In each step, a bit for each of a carrier's tariff periods that it touches."""
+        codes = self._schedules.tariff_calendars[carrier].codes(self._first, self._count)
+        bits = self._schedules.tariff_periods[carrier].values[codes].astype(np.int64)
+        return np.bitwise_or.reduceat(bits, self._starts)
 
     def while_in(self, profile: Profile) -> Array:
         """The mean of a profile that follows people, which is at its lowest while they are away."""

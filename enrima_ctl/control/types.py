@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import Any, Literal
 
-from enrima_ctl.core.observation import Observation, Override, Sample
+from enrima_ctl.core.observation import Observation, Override, Row, Sample
 from enrima_ctl.core.orders import Setpoints, ZoneSetpoints
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
@@ -41,6 +41,12 @@ class Decision:
     """A sentence for each thing that needs someone's attention. They are the status's problems."""
     triggers: tuple[Trigger, ...] = ()
     """What makes a new decision due before the step's end."""
+
+    @property
+    def row(self) -> Row:
+        """The plan's first step, which is empty if there is no plan."""
+        columns = self.plan.columns if self.plan else {}
+        return {name: values.item(0) for name, values in columns.items()}
 
     def to_json(self, zone: tzinfo = UTC) -> dict[str, Any]:
         """The payload of the ``setpoints`` topic."""

@@ -26,6 +26,29 @@ class Bill(NamedTuple):
         return Bill(*(rate * kwh for rate in self))
 
 
+class DemandCharge(NamedTuple):
+    """A charge on each calendar month's highest purchase, at all times or in one tariff period."""
+
+    rate_eur_kw: float
+    contracted_kw: float = 0.0
+    """Only the excess over this is charged."""
+    expected_kw: float = 0.0
+    """A peak that every month reaches anyway."""
+    period: str = ""
+    bit: int = 0
+    """The period's, in the column of tariff periods."""
+
+    def key(self, carrier: str) -> str:
+        """The name under which its peak is remembered."""
+        return f"{carrier}.{self.period}" if self.period else carrier
+
+    def applies(self, columns: Mapping[str, Any], carrier: str) -> Any:
+        """Whether it applies in each step of a trace's columns, or in one row of them."""
+        if not self.period:
+            return True
+        return np.asarray(columns[signals.TARIFF_PERIODS.of(carrier)], dtype=int) & self.bit > 0
+
+
 def purchase_rates(
     price_eur_kwh: Any, co2_kg_kwh: Any, co2_tax_eur_kg: Any, primary_energy_factor: Any
 ) -> Bill:

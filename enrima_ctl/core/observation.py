@@ -1,12 +1,12 @@
 """What the controller is told: readings, forecasts and an operator's commands."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from enrima_ctl.core.component import State
-from enrima_ctl.core.orders import Setpoints
-from enrima_ctl.core.requests import ChargeRequest
+from enrima_ctl.core.orders import DeviceOrder, Setpoints
+from enrima_ctl.core.requests import ChargeRequest, GridLimit
 from enrima_ctl.core.series import HOUR_S, Series
 
 # One step of a trace, by column.
@@ -40,6 +40,10 @@ class Observation:
     """The present value of readings that are means. Where it is left out, the mean stands in."""
     charge_requests: Mapping[str, ChargeRequest] = field(default_factory=dict)
     """What drivers have asked for, by vehicle."""
+    grid_limits: Sequence[GridLimit] = ()
+    """What a grid operator has asked for."""
+    shed_orders: Mapping[str, DeviceOrder] = field(default_factory=dict)
+    """The ``devices`` in force, where shedding may have changed them since the last step."""
 
     @property
     def present(self) -> dict[str, float]:

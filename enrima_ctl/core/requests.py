@@ -15,6 +15,10 @@ class GridLimit:
     devices_only: bool = False
     """The load that cannot be shifted comes on top of ``max_purchase_kw``, as under §14a EnWG."""
 
+    def holds_at(self, instant: float) -> bool:
+        """Whether it is in force."""
+        return self.start <= instant < self.end
+
 
 @dataclass(frozen=True)
 class ChargeRequest:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from enrima_ctl.core.orders import DeviceOrder
 
 # The order in which devices give way. A rank may have a fraction added, to break ties.
-STOP_STORING, SLOW_VEHICLE, PAUSE_LOAD, DISCHARGE, BLOCK_HEATING = range(5)
+# Those from URGENT on give way to a limit, but not to a demand charge.
+STOP_STORING, SLOW_VEHICLE, PAUSE_LOAD, DISCHARGE, URGENT, BLOCK_HEATING = range(6)
 
 
 class Sheddable(NamedTuple):
@@ -20,3 +21,7 @@ class Sheddable(NamedTuple):
     """Its order for a lower draw."""
     least_kw: float = 0.0
     """It draws at least this, or nothing."""
+    metered_kw: float | None = None
+    """What it really draws, if it has a meter."""
+    rest_s: float = 0.0
+    """Once cut, it is left so for this long."""

@@ -248,7 +248,8 @@ LOAD_SPREAD = column("carrier", "load_spread_kw", "kW", "Spread of the load", in
 MAX_PURCHASE = column("carrier", "max_purchase_kw", "kW", "Purchase limit", internal=True)
 MAX_SALE = column("carrier", "max_sale_kw", "kW", "Sale limit", internal=True)
 PEAK_TARGET = column("carrier", "peak_target_kw", "kW", "Peak that is paid for", internal=True)
-PEAK_RATE = column("carrier", "peak_eur_kw", "€/kW", "Demand charge", internal=True)
+PEAK_RATE = column("carrier", "demand_charge", "€/kW", "Demand charge", internal=True)
+TARIFF_PERIODS = column("carrier", "tariff_periods", "", "Tariff periods, as bits", internal=True)
 # Stands for no limit in a step of those columns, since a plan holds only finite numbers.
 NO_LIMIT_KW = 1e9
 

@@ -1,4 +1,4 @@
-"""Operators' commands: override, pause, away, resume and reset. Each is bounded in time."""
+"""Operators' commands: override, pause, away, resume, reset and charge. Each is bounded in time."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from enrima_ctl.control.types import Override
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import DAY_S, HOUR_S, iso
+from enrima_ctl.daemon.charging import ChargeRequests
 from enrima_ctl.site import Site
 
 MAX_BYTES = 1000
@@ -23,11 +24,13 @@ _KEYS = {
     "override": {"zone_temp_c", "zone", "minutes", "until"},
     "pause": {"minutes", "until"},
     "away": {"days", "until"},
-    "resume": {"zone"},
+    "resume": {"zone", "vehicle"},
+    "charge": {"vehicle", "level", "departure", "now"},
     "reset": {"what"},
 }
 _EXAMPLE = (
-    '{"command": "override", "zone_temp_c": 22, "minutes": 120}, pause, away, resume or reset'
+    '{"command": "override", "zone_temp_c": 22, "minutes": 120}, '
+    "pause, away, resume, reset or charge"
 )
 # Holds are kept by zone. No zone can have these names.
 _PAUSE, _AWAY = "*", "*away"
@@ -36,13 +39,17 @@ _PAUSE, _AWAY = "*", "*away"
 class _Command(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
-    command: Literal["override", "pause", "away", "resume", "reset"]
+    command: Literal["override", "pause", "away", "resume", "reset", "charge"]
     zone_temp_c: float | None = None
     zone: str | None = None
     minutes: float | None = Field(default=None, gt=0)
     days: float | None = Field(default=None, gt=0)
     until: datetime | date | None = None
     what: Literal["peaks", "loads", "zones", "sensors", "all"] | None = None
+    vehicle: str | None = None
+    level: float | None = None
+    departure: time | datetime | None = None
+    now: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -65,10 +72,16 @@ class Commands:
         self._site = site
         self._holds: dict[str, _Hold] = {}
         self._reset: frozenset[str] = frozenset()
+        self.charging = ChargeRequests(site)
 
     def apply(self, payload: bytes, now: float, monotonic: float) -> str:
         """Obey a command and say what was done, or raise ``InputError`` and change nothing."""
         command = self._parse(payload)
+        if command.command == "charge":
+            wish = command.vehicle, command.level, command.departure, bool(command.now)
+            return self.charging.ask(now, *wish)
+        if command.vehicle is not None:
+            return self.charging.cancel(command.vehicle)
         zones = [command.zone] if command.zone else list(self._site.zones)
         where = f"zone {command.zone}" if command.zone else "every zone"
         if command.command == "resume":
@@ -127,7 +140,7 @@ class Commands:
             }
             for name, hold in self._holds.items()
         }
-        return {"version": 1, "holds": holds}
+        return {"version": 1, "holds": holds, "charging": self.charging.state(now)}
 
     def restore(self, state: dict[str, Any], now: float, monotonic: float) -> None:
         """Take up a stored state, within the site's limits as they are now."""
@@ -144,6 +157,7 @@ class Commands:
                 holds[name] = _Hold(temp_c, until, monotonic + left_s, length_s)
         known = {_PAUSE, _AWAY, *self._site.zones} if self._site.mqtt.commands else set()
         self._holds = {name: hold for name, hold in holds.items() if name in known}
+        self.charging.restore(state.get("charging", []) if self._site.mqtt.commands else [])
         self.expire(now, monotonic)
 
     def _check_wish(self, temp_c: float) -> None:
@@ -203,6 +217,10 @@ class Commands:
             raise InputError('away needs its end; add "days": 14, or "until": "2027-08-21T16:00"')
         if command.command == "reset" and not given:
             raise InputError(f"what: is missing; give one of {', '.join(LEARNT)} or all")
+        if command.command == "charge" and not given - {"vehicle"}:
+            raise InputError('charge needs a wish; add "now": true, a "level" or a "departure"')
+        if given >= {"zone", "vehicle"}:
+            raise InputError("give zone or vehicle, not both")
         if command.zone_temp_c is not None:
             self._check_wish(command.zone_temp_c)
         if command.zone is not None and command.zone not in self._site.zones:

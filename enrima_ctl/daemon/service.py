@@ -16,7 +16,6 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from enrima_ctl.control.fallback import schedule_decision
-from enrima_ctl.control.triggers import TriggerMonitor
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import iso
@@ -32,6 +31,7 @@ from enrima_ctl.daemon.scheduler import StepScheduler
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.daemon.stepper import LEARNING_S, StepJob, StepOutcome, Stepper
 from enrima_ctl.daemon.subscriber import Subscriber
+from enrima_ctl.daemon.watch import Watch
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ class Daemon:
         self._cause: str | None = "the reload" if subscriber else None
         self._waiting_since: float | None = None if subscriber else time.monotonic()
         self._greeted = False
-        self._monitor = TriggerMonitor()
+        self._watcher = Watch(site, setup.shadow)
         self._persistence = persistence = Persistence(setup.state_dir, site, documents)
         self._commands = Commands(site)
         persistence.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
@@ -217,11 +217,15 @@ class Daemon:
             self._publisher.repeat(self._decision)
 
     def _watch(self) -> None:
-        """Ask for a step if the readings have left what the last one counted on."""
-        if self._step is None:
-            latest = self.subscriber.inbox.latest(self.clock.monotonic())
-            if cause := self._monitor.check(self.clock.now(), latest):
-                self._scheduler.soon(cause)
+        """Shed load, and ask for a step if the readings have left what the last one counted on."""
+        now, inbox = self.clock.now(), self.subscriber.inbox
+        present = now, inbox.latest(self.clock.monotonic()), inbox.grid_limits(now)
+        if self._decision and (shed := self._watcher.shed(*present)):
+            self._decision = shed
+            self._publisher.decision(shed)
+            self.note("shed", devices=shed.setpoints.devices, warnings=shed.warnings)
+        if self._decision and self._step is None and (cause := self._watcher.cause(*present)):
+            self._scheduler.soon(cause)
 
     def _advance(self) -> None:
         """Begin a step that is due, or answer for one that hangs."""
@@ -245,6 +249,12 @@ class Daemon:
         self._last_cause, self._cause, self._waiting_since = self._cause, None, None
         self._seen = set(self.subscriber.inbox.health(now, monotonic)["fresh"])
         observation = self.subscriber.inbox.observation(now, monotonic)
+        self._watcher.limits = tuple(observation.grid_limits)
+        observation = replace(
+            observation,
+            charge_requests=self._commands.charging.current(now),
+            shed_orders=self._decision.setpoints.devices if self._decision else {},
+        )
         return StepJob(now, observation, self._commands.override(now, monotonic))
 
     def _decided(self, result: Decision | str) -> None:
@@ -260,7 +270,7 @@ class Daemon:
             override = self._commands.override(now, self.clock.monotonic())
             result = schedule_decision(self.setup.site, now, result, override)
         self._decision, self._repeat_at = result, time.monotonic() + HEARTBEAT_S
-        self._monitor = TriggerMonitor(result.triggers)
+        self._watcher.take(result, self.subscriber.inbox.latest(self.clock.monotonic()))
         self._publisher.decision(result)
         mode = "shadow, " * self.setup.shadow + result.mode
         log.info("%s: %s (Decided for %s.)", mode, result.reason, self._last_cause)

@@ -12,6 +12,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.kinds import Kinds
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder, Setpoints
+from enrima_ctl.core.requests import GridLimit
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.shedding import Sheddable
 from enrima_ctl.core.table import (
@@ -52,6 +53,9 @@ class Equipment(Table):
 
     sets_water_temp: ClassVar[bool] = False
     """Its sources work at its temperature, so it is formulated before them."""
+
+    takes_requests: ClassVar[bool] = False
+    """Whether the command ``charge`` applies to it."""
 
     is_load: ClassVar[bool] = False
     """It is a demand to be met, so an investment study neither buys nor removes it."""
@@ -144,6 +148,10 @@ class Equipment(Table):
         self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]
     ) -> Sheddable | None:
         """How its draw under an order can be cut, if it can. An empty order is its own controls."""
+        return None
+
+    def export_capped(self, limit: GridLimit, order: DeviceOrder) -> DeviceOrder | None:
+        """Its order under a limit on sales, if it has to change."""
         return None
 
     def warnings(self, name: str, site: Site, state: State, plan: Trace) -> Iterable[str]:

@@ -40,7 +40,7 @@ _END_QUANTILE = 0.3
 _PEAK_SHARE_PER_H = 0.25
 
 
-class Meter(NamedTuple):
+class MeterOutlook(NamedTuple):
     """What a battery finds at the meter, in each step or in one."""
 
     hours: Array
@@ -59,7 +59,7 @@ class Meter(NamedTuple):
 
 def meter_of(
     site: Site, name: str, spec: Storage, numbers: Numbers, plan: dict[str, Array]
-) -> Meter:
+) -> MeterOutlook:
     """The meter as a solved plan leaves it to one battery."""
     carrier, zeros = spec.carrier, np.zeros(len(numbers.hours))
     trade = (signals.flow(carrier, owner) for owner in ("purchase", "sale", "unserved", "spilled"))
@@ -78,7 +78,7 @@ def meter_of(
     room_kw = plan.get(INVERTER_ROOM.of(name), zeros + np.inf)
     price, sale_price = numbers.prices(carrier)
     peak_price = plan.get(signals.PEAK_RATE.of(carrier), zeros) * _PEAK_SHARE_PER_H
-    return Meter(
+    return MeterOutlook(
         numbers.hours,
         net_kw,
         np.hypot(plan.get(signals.LOAD_SPREAD.of(carrier), zeros), sun_spread_kw),
@@ -98,7 +98,7 @@ class BatteryPolicy:
     spec: Storage
     wear_price: float
 
-    def ranges(self, meter: Meter, starts_kwh: Array) -> tuple[Array, Array]:
+    def ranges(self, meter: MeterOutlook, starts_kwh: Array) -> tuple[Array, Array]:
         """The least and the most power in each step, for the level at which it starts."""
         spec, steps = self.spec, len(starts_kwh)
         grid = np.linspace(spec.min_level, spec.max_level, _LEVELS) * spec.capacity_kwh
@@ -107,7 +107,7 @@ class BatteryPolicy:
         worth = self._break_even(meter)
         levels, found = np.append(grid, 0.0), np.empty((2, steps))
         for k in reversed(range(steps)):
-            step = Meter(*(values[k] for values in meter))
+            step = MeterOutlook(*(values[k] for values in meter))
             levels[-1] = starts_kwh[k]
             kept = levels * (1 - spec.loss_per_h) ** step.hours
             buy_to, serve_to, store_to, sell_to = grid[(cost + worth[k] * grid).argmin(axis=1)]
@@ -131,9 +131,13 @@ class BatteryPolicy:
                 found[0, k] = -spec.max_discharge_kw
             if not crossed[-1] and store_to == grid[-1]:
                 found[1, k] = spec.max_charge_kw
-        return found[0], found[1]
+        # The range has room for the help with the limits that the recursion counts on.
+        low_kw = np.maximum(meter.max_purchase_kw - meter.net_kw, -spec.max_discharge_kw)
+        high_kw = np.minimum(-meter.net_kw - meter.max_sale_kw, spec.max_charge_kw)
+        high_kw = np.where(high_kw > 0, high_kw, -np.inf)
+        return np.minimum(found[0], low_kw), np.maximum(found[1], high_kw)
 
-    def _break_even(self, meter: Meter) -> Array:
+    def _break_even(self, meter: MeterOutlook) -> Array:
         """The worth of a stored kWh at which buying, serving, storing and selling just pay."""
         spec, margin = self.spec, _PREFERENCE * np.abs(meter.price).mean() + 1e-9
         worth = (
@@ -144,7 +148,7 @@ class BatteryPolicy:
         )
         return np.array(worth).T[:, :, None]
 
-    def _power_kw(self, change_kwh: Array, step: Meter) -> Array:
+    def _power_kw(self, change_kwh: Array, step: MeterOutlook) -> Array:
         """The power that comes closest to making a change of level."""
         spec = self.spec
         factor = np.where(change_kwh > 0, 1 / spec.charge_efficiency, spec.discharge_efficiency)
@@ -155,7 +159,7 @@ class BatteryPolicy:
 
     def _expected(
         self,
-        step: Meter,
+        step: MeterOutlook,
         kept_kwh: Array,
         low_kw: Array,
         high_kw: Array,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -12,8 +13,10 @@ from pydantic import Field, TypeAdapter, ValidationError, model_validator
 from enrima_ctl.core import signals
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Component, Start
+from enrima_ctl.core.observation import Row
 from enrima_ctl.core.orders import DeviceOrder
 from enrima_ctl.core.series import Array
+from enrima_ctl.core.shedding import BLOCK_HEATING, Sheddable
 from enrima_ctl.core.table import Name, NonNegative, OutdoorTemp, Positive, Table, WaterTemp
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT
@@ -38,6 +41,8 @@ _RATED_SOURCE_C, _RATED_SUPPLY_C = 7.0, 35.0
 _RUNNING_LOAD = 0.005
 # It is boosting while it works this many times as hard as over the day to come.
 _BOOST_RATIO = 1.25
+# A compressor that was shed rests this long.
+_SHED_REST_S = 600.0
 _datasheet = lru_cache(maxsize=64)(Datasheet)
 
 
@@ -237,6 +242,18 @@ class HeatPump(Unit):
             return False
         is_own = plan[signals.PURCHASE.of(self.input)][0] < 0.05
         return bool(is_own or price[0] < np.average(price, weights=hours) - 1e-4)
+
+    def sheddable(
+        self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]
+    ) -> Sheddable:
+        """It is taken to draw what was planned, or with no plan what it is rated for."""
+        draw_kw = -row.get(signals.flow(self.input, name), -self.rated_input_kw)
+        draw_kw *= order.get("mode") != "blocked" and draw_kw > _RUNNING_LOAD * self.capacity_kw
+        blocked = {"mode": "blocked", "max_output_kw": None}
+        stages = ((BLOCK_HEATING, 0.0),)
+        return Sheddable(
+            self.input, draw_kw, stages, lambda _: blocked, draw_kw, None, _SHED_REST_S
+        )
 
     def uncapped(self, order: DeviceOrder) -> DeviceOrder:
         return {"mode": order.get("mode", "normal"), "max_output_kw": None}

@@ -11,6 +11,7 @@ from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Component, Start, State
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder
+from enrima_ctl.core.requests import GridLimit
 from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.core.table import (
     Azimuth,
@@ -114,6 +115,10 @@ class Solar(Equipment):
             return None
         limit_kw = plan[MAX_EXPORT.of(name)].item(0)
         return {"max_export_kw": round(limit_kw, 2) if limit_kw < signals.NO_LIMIT_KW else None}
+
+    def export_capped(self, limit: GridLimit, order: DeviceOrder) -> DeviceOrder | None:
+        caps_kw = [kw for kw in (limit.max_sale_kw, order.get("max_export_kw")) if kw is not None]
+        return {"max_export_kw": min(caps_kw)} if limit.carrier == self.output else None
 
     def order_kw(self, name: str, row: Row) -> float | None:
         """Panels get a figure only while they are curtailed."""

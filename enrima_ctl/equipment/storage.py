@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -12,7 +13,9 @@ from enrima_ctl.core.checks import TOLERANCE_KW, Checks
 from enrima_ctl.core.component import LAST_RESORT_EUR_KWH, Component, Exclusive, Start, State
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder
+from enrima_ctl.core.requests import GridLimit
 from enrima_ctl.core.series import HOUR_S, Array
+from enrima_ctl.core.shedding import DISCHARGE, STOP_STORING, Sheddable
 from enrima_ctl.core.table import (
     Efficiency,
     Fraction,
@@ -210,6 +213,30 @@ class Storage(Equipment):
         else:
             mode = "self_consumption" if all(is_open) else "limited"
         return {"min_kw": min_kw, "max_kw": max_kw, "mode": mode}
+
+    def sheddable(
+        self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]
+    ) -> Sheddable | None:
+        """While the site buys, a battery is at the lower end of its range, as far as it can be."""
+        if not self.is_battery(site):
+            return None
+        level = latest.get(signals.LEVEL_READING.of(name), (self.min_level + self.max_level) / 2)
+        floor_kw = -self.max_discharge_kw * (level > self.min_level + 0.01)
+        top_kw, max_kw = self.max_charge_kw * (level < self.max_level), self.max_charge_kw
+        return Sheddable(
+            self.carrier,
+            min(max(order.get("min_kw", floor_kw), floor_kw), top_kw),
+            ((STOP_STORING, 0.0), (DISCHARGE, floor_kw)),
+            lambda kw: self.range_order(kw, order.get("max_kw", max_kw)),
+            metered_kw=latest.get(signals.POWER_READING.of(name)),
+        )
+
+    def export_capped(self, limit: GridLimit, order: DeviceOrder) -> DeviceOrder | None:
+        """It is not made to give more than may be sold. It still serves the load on top."""
+        least_kw = -(limit.max_sale_kw or 0.0)
+        if limit.carrier != self.carrier or order.get("max_kw", 0.0) >= least_kw:
+            return None
+        return self.range_order(order["min_kw"], least_kw)
 
     def explain(self, name: str, row: Row, order_kw: float) -> tuple[float, str]:
         return charging_clause(name, self.carrier, row, order_kw)

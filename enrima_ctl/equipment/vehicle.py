@@ -17,7 +17,7 @@ from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.orders import DeviceOrder, Setpoints
 from enrima_ctl.core.schedule import Period
 from enrima_ctl.core.series import HOUR_S, Array
-from enrima_ctl.core.shedding import SLOW_VEHICLE, Sheddable
+from enrima_ctl.core.shedding import SLOW_VEHICLE, URGENT, Sheddable
 from enrima_ctl.core.table import Efficiency, Fraction, Name, NonNegative, Positive
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.core.trigger import Trigger
@@ -72,6 +72,7 @@ class Vehicle(Equipment):
 
     readings: ClassVar[tuple[str, ...]] = ("level", "plugged", "power")
     order_keys: ClassVar[tuple[str, ...]] = ("power_kw",)
+    takes_requests: ClassVar[bool] = True
     is_load: ClassVar[bool] = True
 
     @model_validator(mode="after")
@@ -241,13 +242,29 @@ class Vehicle(Equipment):
     def sheddable(
         self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]
     ) -> Sheddable:
-        """The vehicle that leaves last gives way first."""
+        """The vehicle that leaves last gives way first, and one that is short of time last."""
         draw_kw = order.get("power_kw")
         draw_kw = self.max_charge_kw if draw_kw is None else draw_kw
         draw_kw *= latest.get(signals.PLUGGED_READING.of(name), 1.0) > 0
-        rank = SLOW_VEHICLE + 0.9 / (1 + row.get(stays.ENDS_AFTER.of(name), 0.0) / HOUR_S)
-        stages = ((rank, 0.0),)
-        return Sheddable(self.carrier, draw_kw, stages, lambda kw: {"power_kw": kw}, self.least_kw)
+        rank = URGENT if self._is_urgent(name, row) else SLOW_VEHICLE
+        return Sheddable(
+            self.carrier,
+            draw_kw,
+            ((rank + 0.9 / (1 + row.get(stays.ENDS_AFTER.of(name), 0.0) / HOUR_S), 0.0),),
+            lambda kw: {"power_kw": kw},
+            self.least_kw,
+            latest.get(signals.POWER_READING.of(name)),
+        )
+
+    def _is_urgent(self, name: str, row: Row) -> bool:
+        """Whether it would need half its power in all the time that is left after an hour."""
+        if not row.get(signals.PLUGGED.of(name)) or signals.LEVEL.of(name) not in row:
+            return False
+        lacks_kwh = row[stays.TARGET.of(name)] * self.capacity_kwh - row[signals.LEVEL.of(name)]
+        later_h = row[stays.DUE_AFTER.of(name)] / HOUR_S - 1
+        return (
+            bool(row[stays.AT_ONCE.of(name)]) or lacks_kwh >= self.max_charge_kw / 2 * later_h - 1
+        )
 
     def triggers(
         self, name: str, now: float, row: Row, setpoints: Setpoints, latest: Mapping[str, float]

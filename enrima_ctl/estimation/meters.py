@@ -45,10 +45,13 @@ class MeterTracker:
             if last is None:
                 continue
             # A meter bills no peak shorter than a quarter hour.
-            if carrier.demand_charge_eur_kw and hours > 0.2:
+            for charge in carrier.demand_charges if hours > 0.2 else ():
                 planned_kw = 0.0 if elapsed.shadow else last.setpoints.purchase_kw.get(name, 0.0)
                 bought_kw = readings.get(f"purchase/{name}", planned_kw)
-                self._raise_peak(name, bought_kw, planned_kw + (load_kw or 0.0))
+                if charge.applies(last.row, name):
+                    usual_kw = max(planned_kw + (load_kw or 0.0), charge.expected_kw)
+                    bought_kw = min(bought_kw, carrier.max_purchase_kw or bought_kw)
+                    self._raise_peak(charge.key(name), bought_kw, usual_kw)
         local = datetime.fromtimestamp(elapsed.now + 30, self._site.location.zone)
         month = local.year * 12 + local.month
         # A clock that is briefly wrong must not wipe the peak, so it takes a whole step to.
@@ -62,9 +65,8 @@ class MeterTracker:
 
         A peak that is taken too high gives away the month's saving. One too low costs little.
         """
-        carrier, peak_kw = self._site.carriers[name], self.peak_kw.get(name, 0.0)
-        bought_kw = min(bought_kw, carrier.max_purchase_kw or bought_kw)
-        usual_kw = max(peak_kw, explained_kw, carrier.expected_peak_kw)
+        peak_kw = self.peak_kw.get(name, 0.0)
+        usual_kw = max(peak_kw, explained_kw)
         if self._watched_h > 24 and peak_kw and bought_kw > _UNEXPLAINED * usual_kw:
             earlier_kw = self._unconfirmed_kw.get(name, 0.0)
             self._unconfirmed_kw[name] = max(bought_kw, earlier_kw)
@@ -150,7 +152,8 @@ class MeterTracker:
         """Take up what is stored of the carriers that the site still has."""
         carriers = self._site.carriers
         self._month = int(state["month"])
-        self.peak_kw = {n: float(kw) for n, kw in state["peak_kw"].items() if n in carriers}
+        peaks = state["peak_kw"].items()
+        self.peak_kw = {n: float(kw) for n, kw in peaks if n.partition(".")[0] in carriers}
         self._loads = {
             n: LoadLearner.from_state(v) for n, v in state["loads"].items() if n in carriers
         }

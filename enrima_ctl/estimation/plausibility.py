@@ -185,7 +185,8 @@ class PlausibilityCheck:
         low_kw = _under_zero_kw(size_kw) - (0.0 if is_load else _OVERLOAD * own_kw)
         expect = expect._replace(low=low_kw, value=value, size=size_kw)
         if carrier.max_purchase_kw is not None:
-            high_kw = _OVERLOAD * (carrier.max_purchase_kw + own_kw * is_load) + _OFFSET_KW
+            high_kw = _OVERLOAD * (carrier.max_purchase_kw + own_kw) + _OFFSET_KW
+            high_kw = high_kw if is_load else highest_purchase_kw(site, owner)
             expect = expect._replace(high=high_kw, size=None)
         is_due = (value or 0.0) > _OFFSET_KW and (is_load or not own)
         moves_kw = max(0.2 * abs(elapsed.readings[name]), _OFFSET_KW)
@@ -226,6 +227,14 @@ class PlausibilityCheck:
     def restore(self, state: dict[str, Any]) -> None:
         """Take up what is stored of the sensors that the site still has."""
         self._watches = {n: SensorWatch.from_state(s) for n, s in state.items() if n in self._known}
+
+
+def highest_purchase_kw(site: Site, carrier: str) -> float:
+    """The most that a main meter can show: an overload, with every device not yet shed on top."""
+    if (limit_kw := site.carriers[carrier].max_purchase_kw) is None:
+        return math.inf
+    devices = (e for e in site.equipment.values() if e.order_keys and carrier in e.carriers()[0])
+    return _OVERLOAD * limit_kw + sum(item.rating.power_kw for item in devices) + _OFFSET_KW
 
 
 def _under_zero_kw(size_kw: float) -> float:

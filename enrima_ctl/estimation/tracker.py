@@ -35,6 +35,11 @@ class Tracker:
             last = None
         return Elapsed(now, readings, last, now - self._updated_at, self._shadow)
 
+    def in_force(self, now: float) -> IssuedStep | None:
+        """The step whose orders the devices still follow."""
+        last = self._issued
+        return last if last and 0 <= now - last.start <= 1.5 * self._site.step_s else None
+
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring the picture up to now. Returns the step that ended, if it was seen whole."""
         states = self._emitter_states(elapsed)
@@ -95,7 +100,11 @@ class Tracker:
 
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
-        peaks = {f"carrier.{name}.peak_kw": kw for name, kw in self.meters.peak_kw.items()}
+        peaks = {
+            signals.PEAK.of(carrier) + dot + period: kw
+            for key, kw in self.meters.peak_kw.items()
+            for carrier, dot, period in [key.partition(".")]
+        }
         emitters = {
             f"zone.{name}.{quantity}": value
             for name in self._site.zones

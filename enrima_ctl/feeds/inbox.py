@@ -4,12 +4,15 @@ import math
 import threading
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.requests import GridLimit
 from enrima_ctl.feeds.forecast_store import ForecastStore, forecast_setups
+from enrima_ctl.feeds.grid_limits import LimitStore
 from enrima_ctl.feeds.payload import MAX_BYTES, PayloadError, check_size, parse_json, shown
 from enrima_ctl.feeds.sensor_payloads import MAX_SENSOR_BYTES, parse_reading
 from enrima_ctl.feeds.sensors import Channel, DeviceTime
@@ -17,7 +20,7 @@ from enrima_ctl.site import Site
 from enrima_ctl.site.inputs import Sensor, reading_names
 
 UNKNOWN = "unknown_topic"
-_WILDCARDS = ("sensor/#", "price/+", "spot_price/+", "sale_price/+", "co2/+", "weather")
+_WILDCARDS = ("sensor/#", "price/+", "spot_price/+", "sale_price/+", "co2/+", "limit/+", "weather")
 
 
 class Limit(NamedTuple):
@@ -90,6 +93,9 @@ class Inbox:
             self._listen(self._channels[name].setup.topic or f"{prefix}/sensor/{alias}", name)
         for name, setup in self._outlook.setups.items():
             self._listen(setup.topic or f"{prefix}/{name}", name).limit = FORECAST_LIMIT
+        self._limits = LimitStore(site)
+        for name in self._limits.names:
+            self._listen(f"{prefix}/{name}", name).limit = FORECAST_LIMIT
         # These count as stale from the start; any other, only once it has been heard.
         self._expected = {*given, *forecast_setups(site), *(f"zone_temp/{z}" for z in site.zones)}
         self._dropped: Counter[str] = Counter()
@@ -150,7 +156,13 @@ class Inbox:
             values = {name: channel.close(monotonic) for name, channel in self._channels.items()}
             readings = {name: value for name, value in values.items() if value is not None}
             forecasts = self._outlook.current(now, monotonic)
-            return Observation(readings, forecasts, self._latest(monotonic))
+            limits = self._limits.current(now)
+            return Observation(readings, forecasts, self._latest(monotonic), grid_limits=limits)
+
+    def grid_limits(self, now: float) -> tuple[GridLimit, ...]:
+        """The limits that have been sent and have not ended."""
+        with self._lock:
+            return self._limits.current(now)
 
     def latest(self, monotonic: float) -> dict[str, float]:
         """The last value of each sensor that is fresh. This starts no new mean."""
@@ -190,14 +202,16 @@ class Inbox:
             }
 
     def state(self) -> dict[str, Any]:
-        """The forecasts, as JSON that ``restore`` takes."""
+        """The forecasts and limits, as JSON that ``restore`` takes."""
         with self._lock:
-            return self._outlook.state()
+            return self._outlook.state() | {"limits": self._limits.state()}
 
     def restore(self, state: Mapping[str, Any] | None) -> None:
         """Take back stored forecasts, as far as they fit the site. Newer ones stay on top."""
         with self._lock:
             self._outlook.restore(state)
+            with suppress(AttributeError, KeyError, TypeError, PayloadError):
+                self._limits.restore((state or {})["limits"])
 
     def _listen(self, topic: str, name: str) -> _Route:
         route = self._routes.setdefault(topic, _Route())
@@ -217,6 +231,9 @@ class Inbox:
             try:
                 if name in self._channels:
                     self._read_sensor(name, message)
+                elif name in self._limits.names:
+                    self._limits.replace(name, parse_json(message.payload))
+                    self._problems.pop(name, None)
                 else:
                     document = parse_json(message.payload)
                     new_prices |= self._outlook.add(name, document, *message[1:])

@@ -44,6 +44,8 @@ class Program:
         self.switches: list[Switch] = []
         self.stored: set[str] = set()
         """The carriers that something stores."""
+        self.limited: frozenset[str] = frozenset()
+        """The carriers on whose purchase a grid operator may put a limit."""
         self.forced: set[str] = set()
         """The carriers of which something may have to make more than is needed."""
         self.circuits: dict[str, CircuitPlan] = {}

@@ -9,6 +9,7 @@ import numpy as np
 from enrima_ctl.building.air_system import AirSystem
 from enrima_ctl.building.circuit import CircuitModel
 from enrima_ctl.building.heat_balance import ZoneModel
+from enrima_ctl.core import signals
 from enrima_ctl.core.component import Component, Start
 from enrima_ctl.core.series import DAY_S, Array
 from enrima_ctl.core.trace import Trace
@@ -29,8 +30,10 @@ class SiteModel:
         steps: int,
         zone_model: Callable[[Program, str], ZoneModel] = ZoneModel,
         in_closed_loop: bool = True,
+        limited: frozenset[str] = frozenset(),
     ):
         self._program = program = Program(site, steps, in_closed_loop)
+        program.limited = limited
         circuit = CircuitModel(program)
         air = [AirSystem(program, name) for name in site.air_handlers]
         zones = {name: zone_model(program, name) for name in site.zones}
@@ -63,6 +66,16 @@ class SiteModel:
         self._last: tuple[Array, Solution, Solution] | None = None
         self.objective_eur = np.nan
         """Of the latest plan: its weighted cost and CO₂, and its penalties."""
+
+    def taking_limits_of(self, outlook: Trace) -> "SiteModel":
+        """This model, or a new one the first time that an operator limits a purchase.
+
+        A purchase with no limit needs no variable, so only a site that gets one pays for it.
+        """
+        site, limited = self._program.site, self._program.limited
+        needed = signals.MAX_PURCHASE.by_owner(outlook.columns)
+        new = {name for name in needed if not site.carriers[name].limits_purchase} - limited
+        return SiteModel(site, self._program.steps, limited=limited | new) if new else self
 
     def numbers(self, outlook: Trace, start: Start, strategy: Strategy | None = None) -> Numbers:
         """The parameters and bounds of one plan."""

@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from control.garage import CAR
 from enrima_ctl.control.fallback import schedule_decision
 from enrima_ctl.control.types import Override
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.requests import ChargeRequest
 from enrima_ctl.core.series import iso
 from enrima_ctl.daemon.commands import Commands
 from enrima_ctl.site import load_site
@@ -121,6 +123,46 @@ def test_a_wrong_command_is_refused_and_changes_nothing(command, words):
     with pytest.raises(InputError, match=words):
         held.apply(json.dumps(command).encode(), NOW, 0)
     assert held.state(NOW, 0) == before
+
+
+GARAGE = change_site(SITE, {"equipment": {"car": CAR}})
+
+
+def charge(**keys):
+    return {"command": "charge"} | keys
+
+
+@pytest.mark.parametrize(
+    ("departure", "hours"),
+    [("07:30", 20.5), ("12:00", 1), ("2025-01-17T06:00", 43)],
+)
+def test_a_drivers_wish_survives_a_restart_and_ends_with_the_departure(departure, hours):
+    restarted, leaves = Commands(GARAGE), NOW + 3600 * hours
+    stored = after(charge(level=0.9, departure=departure), site=GARAGE).state(NOW, 0)
+    restarted.restore(json.loads(json.dumps(stored)), NOW, 0)
+    assert restarted.charging.current(NOW) == {"car": ChargeRequest("car", NOW, 0.9, leaves)}
+    assert restarted.charging.current(leaves) == {}
+
+
+def test_a_drivers_wish_can_be_taken_back():
+    held = after(charge(now=True), {"command": "resume", "vehicle": "car"}, site=GARAGE)
+    assert held.charging.current(NOW) == {}
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (charge(), "needs a wish"),
+        (charge(level=80), "for 80%, send 0.8"),
+        (charge(now=True, vehicle="van"), "one of car"),
+        (charge(departure="2025-01-15T10:00"), "already passed"),
+        (charge(departure="2026-01-15T10:00"), "over 14 days"),
+        (charge(departure="soon"), "departure"),
+    ],
+)
+def test_a_wrong_wish_is_refused(command, words):
+    with pytest.raises(InputError, match=words):
+        after(command, site=GARAGE)
 
 
 def test_a_site_can_refuse_all_commands():

@@ -102,6 +102,9 @@ class SimulatedDaemon(Daemon):
     def due(self, cause: str) -> None:
         """The real clock has no say."""
 
+    def _watch(self) -> None:
+        """The plant reports a step's means, and has no time between steps to shed load in."""
+
 
 def main() -> None:
     """Run until standard input closes."""

@@ -124,9 +124,11 @@ def _add_trade(site: Site, trace: Trace) -> None:
             continue
         bought_kw = columns[signals.PURCHASE.of(name)] = columns[signals.flow(name, "purchase")]
         charge(billing.carrier_rates(columns, name, carrier.primary_energy_factor), bought_kw)
-        if rate_eur_kw := carrier.demand_charge_eur_kw:
+        for each in carrier.demand_charges:
+            excess_kw = bought_kw * each.applies(columns, name) - each.contracted_kw
+            least_kw = each.expected_kw - each.contracted_kw
             columns[signals.COST.name] += billing.demand_charge_prorated(
-                rate_eur_kw, bought_kw, trace.edges, site.location.zone, carrier.expected_peak_kw
+                each.rate_eur_kw, excess_kw, trace.edges, site.location.zone, least_kw
             )
 
 
