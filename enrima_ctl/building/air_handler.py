@@ -167,7 +167,7 @@ class AirTerminal(Emitter):
 
     def draw(self, site: Site, outdoor_c: float, cooling: bool) -> tuple[str, float] | None:
         coil = self.unit.cooling if cooling else self.unit.heating
-        return coil and (coil.carrier, float(coil.drawn_per_kwh(outdoor_c, cooling)))
+        return (coil.carrier, float(coil.drawn_per_kwh(outdoor_c, cooling))) if coil else None
 
     def formulate(self, zone: str, program: Program, air_c: Value) -> ZoneSupply:
         return program.air_systems[self.name].serve(program, zone, air_c)

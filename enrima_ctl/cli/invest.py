@@ -139,7 +139,7 @@ def _read_files(
         notes.append(f"The prices of {priced_carrier(site)} are those of {args.prices.name}.")
     if args.weather:
         year = dated_year(site, series.get("metered"), series.get("prices"))
-        span = year and (float(year.edges[0]), float(year.edges[-1]))
+        span = (float(year.edges[0]), float(year.edges[-1])) if year else None
         loaded["weather"] = read_weather(args.weather, site, options, span)
         series["weather"] = loaded["weather"].series
         notes.append(f"The weather is that of {args.weather.name}.")

@@ -51,8 +51,8 @@ class Trace:
         A machine is whatever draws electricity and gives another carrier.
         """
         zones = signals.HVAC_ELECTRICITY.by_owner(self.columns)
-        flows = ((*key.split(".", 1), kw) for key, kw in self.group("flow").items())
-        makers = {owner for name, owner, kw in flows if name != "electricity" and (kw > 0).any()}
+        given = (key.split(".", 1) for key, kw in self.group("flow").items() if (kw > 0).any())
+        makers = {owner for carrier, owner in given if carrier != "electricity"}
         machines = makers - {*RESERVED_OWNERS, *zones}
         drawn = (kw for owner, kw in self.group("flow.electricity").items() if owner in machines)
         return [*zones.values(), *(np.maximum(-kw, 0.0) for kw in drawn)]

@@ -141,7 +141,7 @@ class Unit(Equipment):
         checks.equal(f"the output of {name}", sum(made_kw.values()) - heater_kw, power_kw)
         outdoor_c = plan[signals.OUTDOOR_TEMP.name]
         full = [self.efficiency_at(outdoor_c, water_c) for water_c in _WATER_RANGE_C]
-        full = np.broadcast_arrays(*full, full[0] if also is None else also)
+        full = list(np.broadcast_arrays(*full, full[0] if also is None else also))
         part = [1.0, *(efficiency for _, efficiency in self.part_load)]
         best, worst = np.max(full, axis=0) * max(part), np.min(full, axis=0) * min(part)
         # The corners of the part-load curve are rounded.
@@ -244,7 +244,7 @@ class UnitModel(Component):
         eur_kwh = numbers.parameters[program.dearest_eur_kwh.at].item()
         if prices is not None:
             eur_kwh = float(np.abs(prices).mean()) / program.site.money.per_eur
-        return _START_H * spec.rated_input_kw * eur_kwh
+        return float(_START_H * spec.rated_input_kw * eur_kwh)
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
         if self._switch:

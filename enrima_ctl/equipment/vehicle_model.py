@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import LAST_RESORT_EUR_KWH, Component, Exclusive
@@ -104,11 +105,11 @@ class VehicleModel(Component):
             numbers.most_discharged_kw[spec.carrier] += spec.max_discharge_kw * plugged
 
     def _course(
-        self, numbers: Numbers, at: Array, came_kwh: float, target_kwh: float
+        self, numbers: Numbers, at: NDArray[np.intp], came_kwh: float, target_kwh: float
     ) -> tuple[Array, Array]:
         """The least level at the end of each step of a stay, and the price of falling short."""
         spec, name, columns = self._spec, self._name, numbers.outlook.columns
-        at, hours = at.astype(int), numbers.hours[at.astype(int)]
+        hours = numbers.hours[at]
         due_h = columns[stays.DUE_AFTER.of(name)][at] / HOUR_S
         room_kw, reserve_h = np.full(len(at), spec.max_charge_kw), 0.0
         if (limit_kw := columns.get(signals.MAX_PURCHASE.of(spec.carrier))) is not None:

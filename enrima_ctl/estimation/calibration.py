@@ -85,7 +85,7 @@ class DayAheadPredictor:
         """Edges from which at least an hour can be predicted."""
         hour = self.log.steps_per_hour
         edges = np.arange(first, last - hour + 1, every_h * hour)
-        return edges[np.isfinite(self.log.air_c[edges]) & self._known[edges]]
+        return np.asarray(edges[np.isfinite(self.log.air_c[edges]) & self._known[edges]])
 
     def targets(self, origins: Indices, last: int) -> tuple[Indices, NDArray[np.bool_]]:
         """For each lead and origin: the edge predicted, and whether it can be scored."""
@@ -267,7 +267,7 @@ def cautions(zone: Zone, model: ThermalModel) -> list[str]:
 
 
 def _loss_kw_k(model: ThermalModel) -> float:
-    return model.air_loss_kw_k + model.mass_loss_kw_k
+    return float(model.air_loss_kw_k + model.mass_loss_kw_k)
 
 
 def _prior(zone: Zone) -> ThermalModel:

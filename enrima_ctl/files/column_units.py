@@ -192,4 +192,4 @@ def _warmest_c(instants_s: Array, dated: bool, job: Job) -> Array:
     latitude = job.site.location.latitude_deg
     year = 2 * np.pi * (instants_s / DAY_S - 15) / 365.25
     winter = (1 + np.cos(year) * np.sign(latitude)) / 2 * dated
-    return np.maximum(44 - max(0, abs(latitude) - 25) * (0.2 + 0.8 * winter), 21)
+    return np.asarray(np.maximum(44 - max(0, abs(latitude) - 25) * (0.2 + 0.8 * winter), 21))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core import signals
 from enrima_ctl.core.schedule import Timetable
 from enrima_ctl.site import Site
-from enrima_ctl.site.calendar import Calendar
 
 
 class ConditionLookup:
@@ -14,7 +14,8 @@ class ConditionLookup:
 
     def __init__(self, site: Site):
         self._site = site
-        self._calendar = Calendar(site.location)
+        self._schedules = Schedules(site)
+        self._calendar = self._schedules.calendar
         self._comfort = {name: zone.comfort.timetables() for name, zone in site.zones.items()}
         self._tax = site.control.co2_tax_eur_kg.timetable()
         self._co2 = {n: c.co2_kg_kwh.timetable() for n, c in site.carriers.items()}
@@ -37,7 +38,22 @@ class ConditionLookup:
             found[signals.OCCUPIED.of(name)] = value("", occupied)
         for name, carrier in self._site.carriers.items():
             if carrier.price_eur_kwh is not None:
-                found[signals.PRICE.of(name)] = value(f"price_{name}_eur_kwh")
+                found[signals.PRICE.of(name)] = self._price(name, now, observation)
                 found[signals.CO2_FACTOR.of(name)] = value(f"co2_{name}_kg_kwh", self._co2[name])
                 found[signals.PRIMARY_ENERGY_FACTOR.of(name)] = carrier.primary_energy_factor
         return found
+
+    def _price(self, name: str, now: float, observation: Observation) -> float:
+        """The price that is billed. Where a feed has left a gap, it is not known."""
+        site, instant = self._site, np.array([now])
+        carrier, start_s = site.carriers[name], now // site.step_s * site.step_s
+        billed, spot = (observation.forecasts.get(f"{k}_{name}_eur_kwh") for k in ("price", "spot"))
+        if billed and np.isfinite(price := billed.at(instant)[0]):
+            return float(price)
+        span = Span(self._schedules, np.array([start_s, start_s + site.step_s]))
+        if spot:
+            fees = span.mean(carrier.spot_fees_eur_kwh, name)
+            return float((spot.at(instant) + fees)[0] * (1 + carrier.spot_vat))
+        if billed or name in site.inputs.prices or carrier.price_eur_kwh is None:
+            return np.nan
+        return float(span.mean(carrier.price_eur_kwh, name)[0])

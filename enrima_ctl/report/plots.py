@@ -127,11 +127,15 @@ def flows(site: Site, trace: Trace, baselines: dict[str, Trace]) -> Views:
 
 
 def sourcing(site: Site, trace: Trace) -> Views:
-    """Each carrier's sources and uses, over the prices that bear on it. Liveliest first."""
+    """Each carrier's sources and uses, over the prices that bear on it."""
     views: Views = {}
     colours = _owner_colours(trace)
     by_carrier = flows_by_carrier(site, trace)
-    for carrier in sorted(site.carriers, key=lambda name: -_moving(by_carrier.get(name, {}))):
+
+    def interest(name: str) -> tuple[bool, int]:
+        return site.carriers[name].price_eur_kwh is not None, _moving(by_carrier.get(name, {}))
+
+    for carrier in sorted(site.carriers, key=interest, reverse=True):
         purchase = column(trace, f"carrier.{carrier}.purchase_kw")
         owners = by_carrier.get(carrier, {"purchase": purchase})
         powers, levels = [], []

@@ -129,6 +129,7 @@ def _events(text: str) -> Iterator[Any]:
         raise ValueError("it has no BEGIN:VCALENDAR")
     calendar = icalendar.Calendar.from_ical(text)
     last_year = dt.date.today().year + _YEARS_AHEAD
+    event: Any
     for event in recurring_ical_events.of(calendar).after(dt.date(2000, 1, 1)):
         if event.start.year > last_year:
             return

@@ -17,6 +17,7 @@ ENDINGS = {
     "_eur_kwh": "€/kWh",
     "_kg_kwh": "kg/kWh",
     "_eur_kg": "€/kg",
+    "_eur_kw": "€/kW",
     "_m3_s": "m³/s",
     "_w_m2": "W/m²",
     "_kwh": "kWh",

@@ -86,6 +86,23 @@ def test_a_fallback_has_only_what_was_metered(open_store, tmp_path):
     assert "For 3.0 h there was no plan" in " ".join(provenance(trace))
 
 
+@pytest.mark.parametrize(
+    ("forecasts", "cost_eur"),
+    [
+        ({}, 60 * 0.0803),
+        ({"spot_heat_eur_kwh": Series.of([T0], [T0 + HOUR], [0.2])}, 60 * 0.2),
+        ({"spot_heat_eur_kwh": Series.of([T0 - HOUR], [T0], [0.2])}, 0),
+    ],
+)
+def test_a_fallback_is_billed_at_the_tariff_or_a_known_spot_price(
+    open_store, tmp_path, forecasts, cost_eur
+):
+    store = open_store()
+    for hour in range(2):
+        record(store, T0 + hour * HOUR, METERS, forecasts=forecasts, mode="fallback")
+    assert_allclose(read_history(tmp_path, SITE).totals()["cost_eur"], cost_eur)
+
+
 def test_a_dead_daemon_leaves_a_gap_and_shadow_mode_is_named(open_store, tmp_path):
     store = open_store()
     record(store, T0, health={"shadow": True})

@@ -38,7 +38,7 @@ class CoilEmitter(Emitter):
 
     def draw(self, site: Site, outdoor_c: float, cooling: bool) -> tuple[str, float] | None:
         coil = self.coils()[cooling]
-        return coil and (coil.carrier, float(coil.drawn_per_kwh(outdoor_c, cooling)))
+        return (coil.carrier, float(coil.drawn_per_kwh(outdoor_c, cooling))) if coil else None
 
     def formulate(self, zone: str, program: Program, air_c: Value) -> CoilSupply:
         return CoilSupply(program, zone, zone, *self.coils())
@@ -58,8 +58,8 @@ class CoilSupply(ZoneSupply):
     ):
         super().__init__()
         self._zone = zone
-        self._heater = heating and CoilModel(program, owner, heating, False, share)
-        self._cooler = cooling and CoilModel(program, owner, cooling, True, share)
+        self._heater = CoilModel(program, owner, heating, False, share) if heating else None
+        self._cooler = CoilModel(program, owner, cooling, True, share) if cooling else None
         self.part_load: Value = 0.0
         """The share of the step for which a coil runs at its nameplate."""
         if self._heater:

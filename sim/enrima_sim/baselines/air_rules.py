@@ -16,7 +16,7 @@ RESTART_K, REQUEST_K = 0.5, 0.1
 
 
 class AirHandlerRule(Rule):
-    """All of a site's air handlers, which share their settings. It follows the ``ZoneRule``."""
+    """All of a site's air handlers, which share their settings. It follows the ``ZoneClockRule``."""
 
     def __init__(self, almanac: Almanac):
         scenario = almanac.scenario

@@ -20,7 +20,8 @@ def run_current(scenario: Scenario, today: CurrentControl) -> Trace:
     site, truth, schedules = scenario.site, scenario.steps, Schedules(scenario.site)
     span, supply_c = Span(schedules, scenario.edges), curve_c(scenario)
     if today.curve:
-        supply_c = np.interp(truth[signals.OUTDOOR_TEMP.name], *zip(*today.curve, strict=True))
+        outdoors_c, supplies_c = np.transpose(today.curve)
+        supply_c = np.interp(truth[signals.OUTDOOR_TEMP.name], outdoors_c, supplies_c)
     zones_c = {}
     for name, upper_c in ceilings_c(scenario).items():
         own = today.zones.get(name, CurrentZone())

@@ -6,7 +6,7 @@ from enrima_sim.baselines.air_rules import AirHandlerRule
 from enrima_sim.baselines.curve_rule import CurveRule
 from enrima_sim.baselines.rule import Almanac, Chosen, Draft, Rule, Tunable
 from enrima_sim.baselines.tuning import sample, score_eur, search
-from enrima_sim.baselines.zone_rule import ZoneRule
+from enrima_sim.baselines.zone_rule import ZoneClockRule
 from enrima_sim.plants.equipment import EQUIPMENT
 from enrima_sim.runs.loop import run_baseline
 from enrima_sim.scenario import Scenario
@@ -18,7 +18,7 @@ class Rulebook:
     def __init__(self, scenario: Scenario):
         self._scenario, site, almanac = scenario, scenario.site, Almanac(scenario)
         self._rules: list[Rule] = [
-            ZoneRule(almanac),
+            ZoneClockRule(almanac),
             AirHandlerRule(almanac),
             *(CurveRule(name, almanac) for name in site.all_circuits),
             *(

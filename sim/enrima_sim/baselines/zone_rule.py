@@ -35,7 +35,7 @@ class _Clock(NamedTuple):
     may_run: Flags
 
 
-class ZoneRule(Rule):
+class ZoneClockRule(Rule):
     """Holds the band's edges, starts early or on a ramp, and stores heat or cold when it is cheap.
 
     A ramp is optimum start: the further a zone is from its band, the sooner its plant starts.

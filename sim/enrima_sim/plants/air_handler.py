@@ -76,10 +76,10 @@ class AirHandlerPlant:
         self._boxes = [_Box(zones[z], duct, self._design_m3_s) for z, duct in spec.zones.items()]
         key, chance, truth = f"air_handler.{name}", scenario.chance, scenario.slots
         factor = chance.factor(f"{key}.output", ERRORS["emitter output"])
-        self._heater = spec.heating and CoilPlant(
-            spec.heating, False, factor, chance, key, supplies
+        self._heater, self._cooler = (
+            CoilPlant(coil, cooling, factor, chance, key, supplies) if coil else None
+            for coil, cooling in ((spec.heating, False), (spec.cooling, True))
         )
-        self._cooler = spec.cooling and CoilPlant(spec.cooling, True, factor, chance, key, supplies)
         self._fan_factor = chance.factor(f"{key}.fan", FAN_ERROR)
         self._needs_m3_s = np.column_stack([truth[signals.FRESH_AIR.of(z)] for z in spec.zones])
         self._occupied = np.any([truth[signals.OCCUPIED.of(z)] for z in spec.zones], axis=0)

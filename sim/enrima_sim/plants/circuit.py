@@ -14,7 +14,8 @@ _CURVE_C = (-10.0, 20.0)
 def own_curve_c(circuit: Circuit, outdoor_c: Array | float) -> Array:
     """What a circuit's own controller gives."""
     if circuit.curve:
-        return np.asarray(np.interp(outdoor_c, *zip(*circuit.curve, strict=True)))
+        outdoors_c, supplies_c = np.transpose(circuit.curve)
+        return np.asarray(np.interp(outdoor_c, outdoors_c, supplies_c))
     ends_c = (circuit.supply_temp_c, circuit.lowest_c)
     return np.asarray(np.interp(outdoor_c, _CURVE_C, ends_c).round())
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core import billing
 from enrima_sim.plants.equipment import EQUIPMENT, Conditions, Flows
-from enrima_sim.plants.equipment.base import Store, clip, is_water
+from enrima_sim.plants.equipment.base import StorePlant, clip, is_water
 from enrima_sim.plants.equipment.converter import Machine
 from enrima_sim.plants.equipment.solar import SolarPlant
 from enrima_sim.plants.equipment.tank import TankPlant
@@ -33,7 +33,7 @@ class PlantRoom:
         # A machine's efficiency and spare time follow from what its tank calls for.
         self.equipment.sort(key=lambda item: not item.spec.sets_water_temp)
         self.machines: list[Machine] = []
-        self.stores: list[Store] = []
+        self.stores: list[StorePlant] = []
         self.tanks: dict[str, TankPlant] = {}
         self.panels: list[SolarPlant] = []
         for item in self.equipment:
@@ -190,7 +190,7 @@ class PlantRoom:
         own["purchase" if is_bought else "unserved"] = net_kw + sold_kw - own["spilled"]
 
 
-def _trim(store: Store, short_kw: float, low_kw: float, high_kw: float) -> float:
+def _trim(store: StorePlant, short_kw: float, low_kw: float, high_kw: float) -> float:
     """Let a store make up what it can of a shortfall, and return the rest."""
     was_kw, store.power_kw = store.power_kw, clip(store.power_kw - short_kw, low_kw, high_kw)
     return short_kw + store.power_kw - was_kw

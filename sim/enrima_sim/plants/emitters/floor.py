@@ -52,7 +52,8 @@ class FloorPlant(WaterEmitterPlant):
     def tick(self, wanted_kw: float, air_c: float) -> float:
         if self.spec.valve == "thermostat":
             band_k = _HYSTERESIS_K if self._is_open else -_HYSTERESIS_K
-            share = self._is_open = air_c < self._setpoint_c + band_k
+            self._is_open = air_c < self._setpoint_c + band_k
+            share = float(self._is_open)
         else:
             share = self.passed_share(air_c)
         water_kw = self.is_on * share * self._water_kw_k * (self.supply_c - self._lower_c)

@@ -39,7 +39,7 @@ def clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-class Store(Protocol):
+class StorePlant(Protocol):
     """What the plant room charges and discharges as it balances ``spec.carrier``."""
 
     name: str
