@@ -36,6 +36,13 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("This needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# Home Assistant needs a newer Python of its own. Without this target, its test is skipped.
+.venv/home-assistant/ready: | $(BIN)/python
+	micromamba create --quiet --yes --prefix $(CURDIR)/$(@D) --channel conda-forge python=3.14 pip
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	    homeassistant==2026.12.2 aiohasupervisor==0.11.0 paho-mqtt==2.1.0
+	@touch $@
+
 .venv/base: pyproject.toml | $(BIN)/python
 	$(PIP) --editable .
 	@touch $@
