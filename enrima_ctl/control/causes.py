@@ -6,6 +6,7 @@ Each test gives a clause that the plan's own numbers bear out, or nothing.
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enrima_ctl.control.departures import negligible_kw
 from enrima_ctl.core import signals
@@ -27,7 +28,7 @@ def clock(site: Site, plan: Trace, edge: int) -> str:
     return f"{local:%H:%M}" + (f" on {local:%A}" if is_far else "")
 
 
-def first_step(is_so: Array) -> int | None:
+def first_step(is_so: NDArray[np.bool_]) -> int | None:
     """The first step after the present one in which something holds."""
     later = np.flatnonzero(is_so[1:])
     return int(later[0]) + 1 if len(later) else None
