@@ -9,7 +9,7 @@ from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
 from enrima_ctl.site import Site
-from enrima_ctl.verify.measurements import WHOLE_DAY, Mask, Measurements, Meter
+from enrima_ctl.verify.measurements import WHOLE_DAY, Mask, Measurements, MeteredEnergy
 from enrima_ctl.verify.result import Verification
 from enrima_ctl.verify.statistics import DailyNoise, Estimate
 
@@ -190,7 +190,7 @@ def _design(data: Measurements, kwh: Array, fitted: Mask, daily: bool) -> Array:
 class _Baseline:
     """One meter's model, fitted by least squares to its hours, or else to its days."""
 
-    def __init__(self, data: Measurements, meter: Meter, before: Mask, after: Mask):
+    def __init__(self, data: Measurements, meter: MeteredEnergy, before: Mask, after: Mask):
         self.meter, self._data, self._before = meter, data, before
         known = np.isfinite(meter.kwh)
         self._fitted, self._reported = known & before[data.day], known & after[data.day]

@@ -26,7 +26,7 @@ _SPIKE = 5.0
 
 
 @dataclass(frozen=True)
-class Meter:
+class MeteredEnergy:
     """One direction of one carrier's meter. What is sold has a negative price."""
 
     carrier: str
@@ -44,7 +44,7 @@ class Measurements:
 
     site: Site
     edges: Array
-    meters: list[Meter] = field(default_factory=list)
+    meters: list[MeteredEnergy] = field(default_factory=list)
     hourly: dict[str, Array] = field(default_factory=dict)
     """Weather and discomfort by their columns, and the shares ``live``, ``controller`` and
     ``baseline``: in the controller's hands, and in each arm of a trial."""
@@ -192,7 +192,7 @@ def _without_spikes(data: Measurements, name: str, kwh: Array) -> Array:
     return np.where(is_spike, np.nan, kwh)
 
 
-def _meters(data: Measurements, name: str, net_kw: Series) -> list[Meter]:
+def _meters(data: Measurements, name: str, net_kw: Series) -> list[MeteredEnergy]:
     """A carrier's purchases, and its sales if the meter ever runs backwards."""
     carrier, step_s = data.site.carriers[name], float(np.median(net_kw.end - net_kw.start))
     if step_s > DAY_S + HOUR_S:
@@ -219,8 +219,10 @@ def _meters(data: Measurements, name: str, net_kw: Series) -> list[Meter]:
         carrier.primary_energy_factor,
     )
     daily = step_s > 2 * HOUR_S
-    meters = [Meter(name, False, kwh(1), rates.cost_eur, rates.co2_kg, daily)]
+    meters = [MeteredEnergy(name, False, kwh(1), rates.cost_eur, rates.co2_kg, daily)]
     if net_kw.value.min() < 0:
         earned = billing.sale_rates(rate(f"sale_price_{name}_eur_kwh", carrier.sale_price_eur_kwh))
-        meters.append(Meter(name, True, kwh(-1), earned.cost_eur, np.zeros(len(spot)), daily))
+        meters.append(
+            MeteredEnergy(name, True, kwh(-1), earned.cost_eur, np.zeros(len(spot)), daily)
+        )
     return meters

@@ -16,7 +16,7 @@ RESTART_K, REQUEST_K = 0.5, 0.1
 
 
 class AirHandlerRule(Rule):
-    """All of a site's air handlers, which share their settings. It follows the ``ZoneClockRule``."""
+    """All of a site's air handlers, which share their settings. It follows the zones' rule."""
 
     def __init__(self, almanac: Almanac):
         scenario = almanac.scenario
