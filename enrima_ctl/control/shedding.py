@@ -191,7 +191,8 @@ def fitted(
         change_kw = sum(load.draw_kw for load in loads.values())
         change_kw -= _drawn_kw(site, carrier, row, loads, observation, last)
         # A meter at 0 may hide a surplus.
-        by_meter_kw = latest[meter] + change_kw if latest.get(meter, 0.0) > _TOLERANCE_KW else None
+        is_off_zero = abs(latest.get(meter, 0.0)) > _TOLERANCE_KW
+        by_meter_kw = latest[meter] + change_kw if is_off_zero else None
         known = [kw for kw in (by_meter_kw, _by_load_kw(carrier, row, loads, latest)) if kw]
         if ceiling.is_peak:  # It is billed on a mean, of which the plan knows more than the moment.
             known = []

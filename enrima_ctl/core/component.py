@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from enrima_ctl.core.series import Array
 
 if TYPE_CHECKING:
-    from enrima_ctl.model.program import Numbers
+    from enrima_ctl.model.program import Numbers, Program
     from enrima_ctl.physics.zone import ThermalModel
 
 # The price of what must not happen while it can be helped: unserved load, spilt heat, a store
@@ -79,6 +79,9 @@ class Exclusive:
 
 class Component:
     """A part of the site's NLP. Its constructor declares it to a ``Program``."""
+
+    def close(self, program: Program) -> None:
+        """Declare what ties it to other parts, now that they are all declared."""
 
     def load(self, numbers: Numbers) -> None:
         """Set the parameters and bounds of a solve."""

@@ -75,6 +75,15 @@ class Timetable:
                     table[months, 7, :last] = value
         self.values: Array = table.ravel()
 
+    def longest_run(self) -> int:
+        """The most quarter hours in a row that are not 0, in any month's weeks or holidays."""
+        days = self.values.reshape(12, len(DAYS), SLOTS_PER_DAY)
+        runs = np.concatenate(
+            [np.tile(days[:, :7], (1, 2, 1)), 0 * days[:, :1], days[:, [7, 7]]], 1
+        )
+        edges = np.flatnonzero(np.diff(runs.ravel() != 0, prepend=False, append=False))
+        return int((edges[1::2] - edges[::2]).max(initial=0))
+
 
 class ValuePeriod(Period):
     """A period of a profile."""

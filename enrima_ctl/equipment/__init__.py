@@ -2,6 +2,7 @@
 
 from enrima_ctl.equipment.base import EQUIPMENT, AnyEquipment, Equipment
 from enrima_ctl.equipment.converter import Converter
+from enrima_ctl.equipment.deferrable import Deferrable
 from enrima_ctl.equipment.heat_pump import HeatPump
 from enrima_ctl.equipment.solar import Solar
 from enrima_ctl.equipment.storage import Storage
@@ -13,6 +14,7 @@ __all__ = [
     "EQUIPMENT",
     "AnyEquipment",
     "Converter",
+    "Deferrable",
     "Equipment",
     "HeatPump",
     "Solar",

@@ -26,8 +26,9 @@ from enrima_ctl.core.table import (
 )
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
-from enrima_ctl.equipment.battery_policy import BatteryPolicy, meter_of
+from enrima_ctl.equipment.battery_policy import INVERTER_ROOM, BatteryPolicy, meter_of
 from enrima_ctl.equipment.coefficients import Coefficients, Store, StudyYear
+from enrima_ctl.equipment.hybrid import HybridInverter
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.storage import level_after_kwh
 
@@ -86,6 +87,8 @@ class Storage(Equipment):
     """Wear per kWh given."""
     export: bool = False
     """Whether a battery may sell its content."""
+    hybrid: HybridInverter | None = None
+    """An inverter that a battery shares with panels."""
 
     readings: ClassVar[tuple[str, ...]] = ("level", "power")
     order_keys: ClassVar[tuple[str, ...]] = ("min_kw", "max_kw", "mode")
@@ -110,6 +113,8 @@ class Storage(Equipment):
 
     def check(self, name: str, site: Site) -> None:
         carrier = site.carriers[self.carrier]
+        if self.hybrid:
+            self.hybrid.check(name, self.carrier, site)
         if self.export and (carrier.sale_price_eur_kwh is None or carrier.metering != "single"):
             raise ValueError(
                 f"equipment.{name}.export: needs a sale_price_eur_kwh and a single meter on "
@@ -154,7 +159,8 @@ class Storage(Equipment):
             self.loss_per_h,
             exports=self.export,
         )
-        return Coefficients(self.capacity_kwh, "kWh", (), store, self.running_cost_eur_kwh)
+        wear, left_out = self.running_cost_eur_kwh, ("hybrid inverter",) * bool(self.hybrid)
+        return Coefficients(self.capacity_kwh, "kWh", (), store, wear, left_out)
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         power_kw, level_kwh = (plan[f"equipment.{name}.{q}"] for q in ("power_kw", "level_kwh"))
@@ -168,6 +174,9 @@ class Storage(Equipment):
         )
         most_kwh = np.maximum(self.max_level * self.capacity_kwh, was_kwh)
         checks.within(f"the level of {name}", level_kwh, 0.0, most_kwh)
+        if self.hybrid:
+            ac_kw, most_kw = self.hybrid.ac_kw(name, plan.columns), self.hybrid.max_kw
+            checks.within(f"the inverter's limit of {name}", ac_kw, -most_kw, most_kw)
 
     def observe(self, name: str, state: State, elapsed: Elapsed) -> State:
         """The level comes from its sensor, or else by dead reckoning from its meter or the plan."""
@@ -274,6 +283,12 @@ class StorageModel(Component):
         program.outputs[f"equipment.{name}.power_kw"] = charge_kw - discharge_kw
         program.outputs[f"equipment.{name}.level_kwh"] = level_kwh
 
+    def close(self, program: Program) -> None:
+        if hybrid := self._spec.hybrid:
+            share = hybrid.ac_kw(self._name, program.outputs) / hybrid.max_kw
+            program.require_positive(f"{self._name}.inverter_out", 1 - share)
+            program.require_positive(f"{self._name}.inverter_in", 1 + share)
+
     def load(self, numbers: Numbers) -> None:
         spec = self._spec
         start_kwh = spec.level_kwh(numbers.start.of(self._name))
@@ -299,6 +314,8 @@ class StorageModel(Component):
         name, spec, site = self._name, self._spec, self._site
         start_kwh = spec.level_kwh(numbers.start.of(name))
         starts_kwh = np.append(start_kwh, columns[signals.LEVEL.of(name)][:-1])
+        if spec.hybrid:
+            columns[INVERTER_ROOM.of(name)] = spec.hybrid.room_kw(columns)
         policy = BatteryPolicy(spec, (1 - site.control.co2_weight) * spec.running_cost_eur_kwh)
         ranges = policy.ranges(meter_of(site, name, spec, numbers, columns), starts_kwh)
         columns[MIN_POWER.of(name)], columns[MAX_POWER.of(name)] = ranges

@@ -105,7 +105,7 @@ class MeterTracker:
             return None
         if (
             sold_kw is None
-            and bought_kw < _BALANCED_KW
+            and abs(bought_kw) < _BALANCED_KW
             and any(kw > 0 for kw in (planned | measured).values())
         ):
             return None

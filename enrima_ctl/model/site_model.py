@@ -44,6 +44,8 @@ class SiteModel:
             system.close(program)
         tanks_first = sorted(site.equipment.items(), key=lambda each: not each[1].sets_water_temp)
         equipment = [item.formulate(name, program) for name, item in tanks_first]
+        for item in equipment:
+            item.close(program)
         carriers = [CarrierModel(program, name) for name in site.carriers]
         self._components: list[Component] = [circuit, *zones.values(), *air, *equipment, *carriers]
         # Orders for devices follow from the settled meters.

@@ -1,6 +1,14 @@
 """Simulated equipment, a file per kind. Importing a kind's file registers it."""
 
-from enrima_sim.plants.equipment import converter, heat_pump, solar, storage, tank, vehicle
+from enrima_sim.plants.equipment import (
+    converter,
+    deferrable,
+    heat_pump,
+    solar,
+    storage,
+    tank,
+    vehicle,
+)
 from enrima_sim.plants.equipment.base import EQUIPMENT, Conditions, EquipmentPlant, Flows
 
 __all__ = [
@@ -9,6 +17,7 @@ __all__ = [
     "EquipmentPlant",
     "Flows",
     "converter",
+    "deferrable",
     "heat_pump",
     "solar",
     "storage",

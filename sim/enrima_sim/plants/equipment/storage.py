@@ -11,7 +11,14 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment import Storage
 from enrima_sim.baselines.rule import Chosen, Draft, Rule, Tunable
-from enrima_sim.plants.equipment.base import EQUIPMENT, Conditions, EquipmentPlant, clip, is_water
+from enrima_sim.plants.equipment.base import (
+    EQUIPMENT,
+    Conditions,
+    EquipmentPlant,
+    Flows,
+    clip,
+    is_water,
+)
 from enrima_sim.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -75,6 +82,7 @@ class StoragePlant(EquipmentPlant):
 
     def join(self, room: "PlantRoom") -> None:
         room.stores.append(self)
+        self._panels = room.panels
 
     def begin(self, now: Conditions) -> None:
         super().begin(now)
@@ -89,6 +97,20 @@ class StoragePlant(EquipmentPlant):
             low_kw = self._power_to(spec.rest_level)
         self.aim_kw = clip(low_kw, *able), clip(high_kw, *able)
         self.range_kw = able if self.is_tank else self.aim_kw
+
+    def run(self, flows: Flows) -> None:
+        """A hybrid inverter stores what it cannot pass, as far as it may, and clips the rest."""
+        if (hybrid := self.spec.hybrid) is None:
+            return
+        panels = [each for each in self._panels if each.name in hybrid.panels]
+        made_kw, (low_kw, high_kw) = sum(each.power_kw for each in panels), self.aim_kw
+        if made_kw > (most_kw := hybrid.max_kw + max(high_kw, 0.0)):
+            for each in panels:
+                each.power_kw *= most_kw / made_kw
+                flows[self.spec.carrier][each.name] = each.power_kw
+            made_kw = most_kw
+        passed = made_kw - hybrid.max_kw, made_kw + hybrid.max_kw
+        self.aim_kw = self.range_kw = clip(low_kw, *passed), clip(high_kw, *passed)
 
     def _power_to(self, level: float) -> float:
         """The power that comes closest to ending the step at a share of capacity."""
