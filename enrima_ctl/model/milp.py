@@ -5,7 +5,7 @@ Minimum on and off times take the tight form of Rajan and Takriti (2005), on the
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +28,18 @@ _QUICK: dict[str, Any] = {
     "mip_pscost_minreliable": 0,
     "mip_max_nodes": 100,
 }
+_SIMPLEX: dict[str, Any] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
 # Stands in for a bound that a variable lacks, as a multiple of its typical size.
 _UNBOUNDED = 100.0
+
+
+class _Found(NamedTuple):
+    x: Array
+    objective: float
 
 
 class ScheduleSearch:
@@ -43,9 +53,7 @@ class ScheduleSearch:
         self._linear, self._switches, self._steps = linear, switches, steps
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
-        is_integer = np.zeros(len(linear.costs), dtype=np.int32)
-        for switch in switches:
-            is_integer[switch.on.at][:steps] = 1
+        self._binaries = [s.on.at.start + step for s in switches for step in range(steps)]
         highs.passModel(
             len(linear.costs),
             len(linear.row_lower),
@@ -61,7 +69,7 @@ class ScheduleSearch:
             linear.column_starts,
             linear.rows,
             linear.values,
-            is_integer,
+            np.zeros(len(linear.costs), dtype=np.int32),
         )
         self._rows: list[tuple[dict[int, float], float]] = []
         for switch in switches:
@@ -101,15 +109,16 @@ class ScheduleSearch:
     def _keep_apart(self, pair: Exclusive) -> None:
         """Let only one of a pair run in each step, so that no schedule counts on their losses."""
         choices = self._add_columns(self._steps, 0.0)
-        self._highs.changeColsIntegrality(self._steps, choices, np.ones(self._steps, np.uint8))
+        self._binaries += choices
         for block, sign in ((pair.first, 1.0), (pair.second, -1.0)):
             tops = np.minimum(self._linear.upper[block.at], _UNBOUNDED).tolist()
             for step, choice in enumerate(choices):
                 terms = {block.at.start + step: 1.0, choice: -sign * tops[step]}
                 self._at_most(terms, tops[step] * (sign < 0))
 
-    def _run(self, options: dict[str, Any], deadline: float) -> Array | None:
-        highs = self._highs
+    def _prepare(self, options: dict[str, Any], is_integer: bool, deadline: float) -> None:
+        highs, count = self._highs, len(self._binaries)
+        highs.changeColsIntegrality(count, self._binaries, np.full(count, is_integer, np.uint8))
         if self._rows:
             terms, tops = zip(*self._rows, strict=True)
             ends = np.cumsum([0, *map(len, terms)])
@@ -123,9 +132,55 @@ class ScheduleSearch:
         limit_s = max(deadline - time.perf_counter(), 0.0) / 2
         for name, value in ({"output_flag": False, "time_limit": limit_s} | options).items():
             highs.setOptionValue(name, value)
-        highs.run()
-        solution = highs.getSolution()
-        return np.array(solution.col_value) if solution.value_valid else None
+
+    def _branch(self, options: dict[str, Any], deadline: float) -> _Found | None:
+        self._prepare(options, True, deadline)
+        self._highs.clearSolver()
+        self._highs.run()
+        return self._found() if self._highs.getSolution().value_valid else None
+
+    def _found(self) -> _Found:
+        return _Found(
+            np.array(self._highs.getSolution().col_value), self._highs.getObjectiveValue()
+        )
+
+    def _relaxed(self, most_eur: float) -> _Found | None:
+        """The solution of the linear program, unless it costs more than this."""
+        self._highs.run()
+        is_solved = self._highs.getModelStatus().name == "kOptimal"
+        return self._found() if is_solved and self._highs.getObjectiveValue() <= most_eur else None
+
+    def _dive(self, gap_eur: float, deadline: float) -> _Found | None:
+        """A schedule within the gap of the linear program's bound, if one lies straight ahead.
+
+        That bound is mostly so tight that this proves as much as branching, in a tenth of the time.
+        """
+        highs, binaries = self._highs, np.array(self._binaries, np.int32)
+        self._prepare(_SIMPLEX, False, deadline)
+        *_, lower, upper, _ = highs.getCols(len(binaries), binaries)
+        found = self._relaxed(np.inf)
+        most_eur = found.objective + gap_eur if found else 0.0
+        while found:
+            shares = found.x[binaries]
+            is_open = np.minimum(shares, 1 - shares) > 1e-5
+            if not is_open.any():
+                break
+            highest = np.where(is_open, shares, 0.0).argmax()
+            is_on = bool(shares[highest] >= 0.5)
+            alike = binaries[is_open & ((shares >= 0.5) == is_on)]
+            trials = [
+                (alike, is_on),
+                (binaries[[highest]], is_on),
+                (binaries[[highest]], not is_on),
+            ]
+            for columns, state in trials[len(alike) == 1 :]:
+                ones = np.ones(len(columns))
+                highs.changeColsBounds(len(columns), columns, state * ones, state * ones)
+                if found := self._relaxed(most_eur):
+                    break
+                highs.changeColsBounds(len(columns), columns, 0 * ones, ones)
+        highs.changeColsBounds(len(binaries), binaries, lower, upper)
+        return found
 
     def best(
         self, exclusive: Sequence[Exclusive], gap_eur: float, is_quick: bool, deadline: float
@@ -135,15 +190,18 @@ class ScheduleSearch:
         options |= _QUICK if is_quick else {"mip_max_nodes": 5000}
         pairs = list(exclusive)
         while True:
-            x = self._run(options, deadline)
-            if x is None:
-                x = self._run({"mip_max_improving_sols": 1}, deadline)
-            if x is None:
+            found = (
+                self._dive(gap_eur, deadline)
+                or self._branch(options, deadline)
+                or self._branch({"mip_max_improving_sols": 1}, deadline)
+            )
+            if found is None:
                 raise SolveError("the solver stopped: no on/off schedule was found")
+            x = found.x
             clash = [(self._runs(x, p.first) & self._runs(x, p.second)).any() for p in pairs]
             if not any(clash):
                 patterns = [x[switch.on.at][: self._steps] for switch in self._switches]
-                return np.round(patterns) + 0.0, self._highs.getObjectiveValue()
+                return np.round(patterns) + 0.0, found.objective
             for index in np.flatnonzero(clash)[::-1]:
                 self._keep_apart(pairs.pop(index))
 

@@ -1,8 +1,8 @@
 """Interior-point steps that carry the last solution to the next one, before IPOPT starts.
 
 An iteration of IPOPT on these programs is nearly all overhead. These are primal-dual steps with
-Mehrotra's corrector and no safeguards, at a tenth of the cost. IPOPT then checks the result, and
-goes on from it if need be. So a bad prediction costs time, and nothing else.
+no safeguards, at a tenth of the cost. IPOPT then checks the result, and goes on from it if need be.
+So a bad prediction costs time, and nothing else.
 """
 
 import casadi as ca
@@ -16,8 +16,10 @@ from enrima_ctl.model.in_place import InPlace
 Iterate = tuple[Array, Array, Array]
 
 _MOST_STEPS = 50
-_PUSH = 1e-2  # How far inside its bounds the first point is put.
+_PUSH = 1e-3  # How far inside its bounds the first point is put.
 _TO_BOUNDARY = 0.995
+_LEAST_SHARE, _MOST_SHARE = 0.03, 0.3
+_STUCK = 1e-6  # The share of a Newton step under which there is no more progress.
 # Lets the factorisation do without pivoting. Its square must stay well above the rounding error.
 _REGULARITY = 1e-7
 _FIXED = 1e20
@@ -79,34 +81,25 @@ class Predictor:
         )
         size, fixed = len(point), np.flatnonzero(~free)
         left, right = self._solve.arguments
-
-        def direction(targets: Array) -> tuple[Array, Array, Array]:
-            """The Newton step that takes each product of gap and multiplier to its target."""
-            right[:] = residual + np.bincount(bounded, signs * (targets / gaps)[:bounds], size)
-            right[rows] += targets[bounds:] / pushes[bounds:]
-            (move,) = self._solve()
-            move[fixed] = 0.0
-            gap_moves, push_moves = np.empty((2, len(gaps)))
-            gap_moves[:bounds], push_moves[bounds:] = signs * move[bounded], -move[rows]
-            rest = targets - gaps * pushes
-            push_moves[:bounds] = (rest - pushes * gap_moves)[:bounds] / gaps[:bounds]
-            gap_moves[bounds:] = (rest - gaps * push_moves)[bounds:] / pushes[bounds:]
-            return move, gap_moves, push_moves
-
+        gap_moves, push_moves = np.empty((2, len(gaps)))
+        primal = dual = 0.5
         for _ in range(_MOST_STEPS):
-            diagonal = np.bincount(bounded, (pushes / gaps)[:bounds], size)
-            diagonal[fixed], diagonal[rows] = _FIXED, -(gaps / pushes)[bounds:]
+            # The further the last step went, the more of the way to the barrier this one asks.
+            share = min(max((1 - min(primal, dual)) ** 2, _LEAST_SHARE), _MOST_SHARE)
+            target = max(share * float(gaps @ pushes) / len(gaps), self._barrier)
+            ratios = pushes / gaps
+            diagonal = np.bincount(bounded, ratios[:bounds], size)
+            diagonal[fixed], diagonal[rows] = _FIXED, -1 / ratios[bounds:]
             left[:] = matrix
             left[self._diagonal] += diagonal
-            mean = float(gaps @ pushes) / len(gaps)
-            targets = np.full(len(gaps), self._barrier)
-            if mean > 1.5 * self._barrier:
-                _, gap_moves, push_moves = direction(targets)
-                primal, dual = _longest_step(gaps, gap_moves), _longest_step(pushes, push_moves)
-                reached = float((gaps + primal * gap_moves) @ (pushes + dual * push_moves))
-                targets[:] = max(mean * min(reached / len(gaps) / mean, 1.0) ** 3, self._barrier)
-                targets -= gap_moves * push_moves
-            move, gap_moves, push_moves = direction(targets)
+            right[:] = residual + np.bincount(bounded, target * signs / gaps[:bounds], size)
+            right[rows] += target / pushes[bounds:]
+            (move,) = self._solve()
+            move[fixed] = 0.0
+            gap_moves[:bounds], push_moves[bounds:] = signs * move[bounded], -move[rows]
+            rest = target / gaps - pushes
+            push_moves[:bounds] = rest[:bounds] - ratios[:bounds] * gap_moves[:bounds]
+            gap_moves[bounds:] = (rest[bounds:] - push_moves[bounds:]) / ratios[bounds:]
             primal, dual = _longest_step(gaps, gap_moves), _longest_step(pushes, push_moves)
             point[:count] += primal * move[:count]
             point[count:] += dual * move[count:]
@@ -114,7 +107,7 @@ class Predictor:
             pushes += dual * push_moves
             self._system()
             worst = float((gaps * pushes).max())
-            if not np.isfinite(worst):
+            if not np.isfinite(worst) or max(primal, dual) < _STUCK:
                 break
             if worst < 5 * self._barrier:
                 bound_duals = -np.bincount(bounded, signs * pushes[:bounds], count)
