@@ -113,7 +113,11 @@ class _ZoneReason:
         heat_kw = columns[(WATER_HEAT if self._water else signals.HEAT).of(self._name)]
         step = first_step(heat_kw > self._least_kw)
         until = "throughout the plan" if step is None else f"until {self._at(step)}"
-        return f"no heating is needed {until}"
+        if not self._water:
+            return f"no heating is needed {until}"
+        if heat_kw[0] > self._least_kw:
+            return f"the circuit is off, as the plan's {heat_kw[0]:.1f} kW is too little to run it"
+        return f"the circuit needs no heat {until}"
 
 
 def _equipment_story(site: Site, row: Row, setpoints: Setpoints) -> str:

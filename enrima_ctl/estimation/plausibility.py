@@ -28,6 +28,8 @@ _OFFSET_SHARE, _OFFSET_KW = 0.005, 0.05
 _ROOM_JUMP_K, _OPEN_WINDOW_K, _OUTDOOR_JUMP_K = 5.0, 20.0, 8.0
 # A room that is held this far over the outdoor air is being heated.
 _HEATED_K = 8.0
+# One that stays this far under its cooling setpoint is not being cooled.
+_COOLED_K = 1.0
 _DAYLIGHT_W_M2 = 100.0
 
 _FAULTS = {
@@ -67,6 +69,8 @@ class PlausibilityCheck:
             if name in latest and not expect.low <= latest[name] <= watch.highest(now, expect):
                 del latest[name]
             if fault := watch.judge(now, readings[name], expect):
+                if fault == "frozen" and name in self._faults:  # A wrong value may also stay put.
+                    fault = self._faults[name][0]
                 self._faults[name] = fault, now
                 del readings[name]
                 latest.pop(name, None)
@@ -148,15 +152,21 @@ class PlausibilityCheck:
         rated_kw = sum(emitter.rated_kw for emitter in self._site.emitters_of(zone))
         size_kw = max(rated_kw / 2, _SIZE_KW_M2 * self._site.zones[zone].floor_area_m2)
         air_c, last = elapsed.readings.get(signals.ZONE_TEMP_READING.of(zone)), elapsed.last
-        is_heated = False
-        if last and air_c is not None and (expect.value or 0.0) > 0.02 * size_kw:
+        is_heated, may_cool = False, self._site.can_cool(zone)
+        if last and air_c is not None:
             was_c = last.readings.get(signals.ZONE_TEMP_READING.of(zone), air_c)
-            short_k = last.setpoints.zones[zone].zone_temp_c - air_c
-            is_heated = air_c - last.row[signals.OUTDOOR_TEMP.name] > _HEATED_K and (
-                abs(short_k) < THERMOSTAT_K and air_c > was_c - THERMOSTAT_K / 2
-            )
+            ordered = last.setpoints.zones[zone]
+            is_cold = air_c - last.row[signals.OUTDOOR_TEMP.name] > _HEATED_K
+            is_held = abs(ordered.zone_temp_c - air_c) < THERMOSTAT_K
+            is_planned = (expect.value or 0.0) > 0.02 * size_kw
+            is_heated = is_planned and is_cold and is_held and air_c > was_c - THERMOSTAT_K / 2
+            # In shadow the building's own setpoint is unknown, but lies within the comfort band.
+            limit_c = ordered.cooling_temp_c
+            if elapsed.shadow:
+                limit_c = last.row[signals.COMFORT_MIN.of(zone)] + 2 * _COOLED_K
+            may_cool &= max(was_c, air_c) > limit_c - _COOLED_K
         return expect._replace(
-            low=-size_kw * 2 if self._site.can_cool(zone) else _under_zero_kw(size_kw),
+            low=-size_kw * 2 if may_cool else _under_zero_kw(size_kw),
             moves=0.1 * size_kw,
             size=size_kw,
             dead_after_h=3.0 if is_heated else None,

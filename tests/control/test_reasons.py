@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from builders import HOUSE
+from builders import BATTERY, HOUSE
 from control.room import at, by_hour
 from control.test_air_systems import ROOM, rooftop
 from enrima_ctl.control.controller import Controller
@@ -17,6 +17,7 @@ from enrima_ctl.site.load import change_site, parse_site
 
 NUMBER, TIME = r"(-?[\d.]+)", r"(\d\d:\d\d(?: on \w+)?)"
 SPLIT = {"kind": "split", "heating": {"capacity_kw": 20, "cop": 4.0}}
+FLOOR = {"kind": "floor", "area_m2": 180, "valve": "none"}
 SITES = {
     "radiator": parse_site(HOUSE, "site"),
     "limited": change_site(
@@ -24,12 +25,24 @@ SITES = {
     ),
     "rooftop": rooftop(),
     "split": parse_site(HOUSE | {"zones": {"main": ROOM | {"emitters": [SPLIT]}}}, "site"),
+    "floor": parse_site(HOUSE | {"zones": {"main": ROOM | {"emitters": [FLOOR]}}}, "site"),
 }
+SITES["solar"] = change_site(
+    SITES["split"],
+    {
+        "control": {"co2_weight": 0.3},
+        "carriers": {"electricity": {"load_kw": 1.5}},
+        "equipment": {"battery": BATTERY, "pv": {"kind": "solar", "capacity_kw": 40}},
+    },
+)
 
 
 def decide(name, hour, air_c, outdoor_c, price, swing_k=0.0):
     forecasts = {f"price_{carrier}_eur_kwh": by_hour(price) for carrier in ("heat", "electricity")}
     forecasts["outdoor_temp_c"] = by_hour(lambda h: outdoor_c - swing_k * np.cos((h - 3) / 3.82))
+    if name == "solar":
+        forecasts["ghi_w_m2"] = by_hour(lambda h: 300.0 * (9 <= h % 24 < 15))
+        forecasts["co2_electricity_kg_kwh"] = by_hour(lambda h: 0.1 + 0.5 * (h % 24 >= 8))
     return Controller(SITES[name]).step(at(hour), Observation({"zone_temp/main": air_c}, forecasts))
 
 
@@ -40,6 +53,9 @@ def claims(site, decision):
         plan[f"zone.main.{name}"]
         for name in ("temp_c", "comfort_min_c", "heat_kw", "spare_heat_kw", "removed_kw")
     )
+
+    water_kw = plan.columns.get("zone.main.water_heat_kw")
+    is_pumped = any(order.on for order in decision.setpoints.circuits.values())
 
     def edge(time):
         local = [datetime.fromtimestamp(each, site.location.zone) for each in plan.edges]
@@ -57,7 +73,30 @@ def claims(site, decision):
     def per_kwh(carrier, step):
         return column(carrier, "purchase_kw")[step] / heat_kw[step]
 
+    def is_ordered(name, kw):
+        return near(kw, decision.setpoints.equipment_kw[name], 0.051)
+
     return {
+        rf"; (\w+) (dis)?charges at {NUMBER} kW": lambda name, dis, kw: is_ordered(
+            name, -float(kw) if dis else kw
+        ),
+        rf"; (\w+) is curtailed to {NUMBER} kW": lambda name, kw: (
+            is_ordered(name, kw) and plan[f"equipment.{name}.available_kw"][0] > float(kw)
+        ),
+        rf"with the site's own (\w+), which is bought again from {TIME}": lambda carrier, t: (
+            column(carrier, "purchase_kw")[: edge(t)].max() <= 0.05
+            and column(carrier, "purchase_kw")[edge(t)] > 0.05
+        ),
+        rf"before the CO₂ of (\w+) goes from {NUMBER} to {NUMBER} kg/kWh at {TIME}": (
+            lambda carrier, a, b, t: (
+                near(a, column(carrier, "co2_kg_kwh")[0])
+                and near(b, column(carrier, "co2_kg_kwh")[edge(t)])
+                and float(b) > float(a)
+            )
+        ),
+        f"for the lower limit of {NUMBER} °C at {TIME}": lambda c, t: (
+            float(c) == lower_c[edge(t) - 1] > air_c[edge(t) - 1] - 0.15
+        ),
         f"preheating to {NUMBER} °C": lambda c: (
             float(c) == ordered.zone_temp_c > lower_c[0] and heat_kw[0] > 0
         ),
@@ -75,12 +114,21 @@ def claims(site, decision):
             float(c) == ordered.zone_temp_c > lower_c[0] == float(limit)
         ),
         f"heating with water at {NUMBER} °C": lambda c: (
-            float(c) == decision.setpoints.supply_water_temp_c
+            is_pumped and float(c) == decision.setpoints.supply_water_temp_c
         ),
         f"no heating is needed until {TIME}": lambda t: (
             heat_kw[: edge(t)].max() < 0.1 and heat_kw[edge(t)] > 0
         ),
         "no heating is needed throughout the plan": lambda: heat_kw.max() < 0.1,
+        f"the circuit needs no heat until {TIME}": lambda t: (
+            not is_pumped and water_kw[: edge(t)].max() < 0.1 and water_kw[edge(t)] > 0
+        ),
+        "the circuit needs no heat throughout the plan": lambda: (
+            not is_pumped and water_kw.max() < 0.1
+        ),
+        f"the circuit is off, as the plan's {NUMBER} kW is too little to run it": lambda kw: (
+            not is_pumped and near(kw, water_kw[0], 0.051)
+        ),
         f"the plan reaches only {NUMBER} °C by {TIME}": lambda c, t: (
             near(c, air_c[0], 0.06) and edge(t) == 1
         ),
@@ -113,13 +161,13 @@ def claims(site, decision):
 def check(name, decision):
     left = decision.reason
     for pattern, holds in claims(SITES[name], decision).items():
-        if found := re.search(pattern, left, re.IGNORECASE):
+        while found := re.search(pattern, left, re.IGNORECASE):
             assert holds(*found.groups()), (found[0], decision.reason)
             left = left.replace(found[0], "")
     assert not left.strip(" ,."), f"nothing checks {left!r}"
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=60, phases=[Phase.generate])
 @given(
     st.sampled_from(sorted(SITES)),
     st.integers(0, 23),

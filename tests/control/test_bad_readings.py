@@ -1,0 +1,101 @@
+"""A reading that cannot be true is named, and leaves no trace in what is learnt."""
+
+from dataclasses import replace
+
+import pytest
+
+from control.room import THERMAL, Room, at, by_hour, known_house, restarted
+from enrima_ctl.control.controller import Controller
+
+OUTDOORS = by_hour(lambda hour: 0.0)
+SPLIT = {"kind": "split", "cooling": {"capacity_kw": 5, "cop": 3.0}}
+COOLED = {"fitted": THERMAL, "emitters": [SPLIT]}
+
+
+def on_contract(most_kw, **more):
+    electricity = {"load_kw": 2, "max_purchase_kw": most_kw, "demand_charge_eur_kw": 10}
+    return known_house(carriers={"electricity": electricity}, **more)
+
+
+def run(controller, hours, false=lambda hour, readings: {}, room=None):
+    """The decisions of a closed loop in which ``false`` replaces some readings."""
+    room, decisions = room or Room(), []
+    for hour in hours:
+        observation, load_kw = room.observe(outdoor_temp_c=OUTDOORS), 2 + hour % 3 / 10
+        readings = {"load/electricity": load_kw, "purchase/electricity": load_kw}
+        readings |= observation.readings
+        readings |= false(hour, readings)
+        decisions.append(controller.step(at(hour), replace(observation, readings=readings)))
+        room.follow(decisions[-1].setpoints)
+    return decisions
+
+
+def once(when, reading, value):
+    return lambda hour, _: {reading: value} if hour == when else {}
+
+
+def peak_kw(decision):
+    return decision.estimates["carrier.electricity.peak_kw"]
+
+
+@pytest.mark.parametrize("contract_kw", [80, None])
+def test_one_wild_purchase_is_not_the_month_s_peak(contract_kw):
+    electricity = {"load_kw": 2, "demand_charge_eur_kw": 10}
+    site = on_contract(80) if contract_kw else known_house(carriers={"electricity": electricity})
+    decisions = run(Controller(site), range(10), once(2, "purchase/electricity", 400.0))
+    assert decisions[2].warnings[0].startswith("Reading purchase/electricity shows a spike")
+    assert decisions[7].warnings and not decisions[8].warnings
+    assert peak_kw(decisions[-1]) == pytest.approx(2.2)
+
+
+def test_a_peak_that_was_believed_can_be_reset():
+    controller = Controller(on_contract(80))
+    assert peak_kw(run(controller, range(3), once(1, "purchase/electricity", 70.0))[-1]) == 70
+    controller.reset(at(2.5), ["peaks"])
+    assert peak_kw(run(restarted(controller), range(3, 6))[-1]) == pytest.approx(2.2)
+
+
+def test_one_wild_load_is_not_expected_tomorrow():
+    site = on_contract(14, hours=24)
+    last = run(Controller(site), range(5), once(2, "load/electricity", 400.0))[-1]
+    assert last.plan["carrier.electricity.load_kw"] == pytest.approx(2.1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("reading", "false", "words"),
+    [
+        ("heat/main", lambda _: 0.0, "is taken for dead"),
+        ("heat/main", lambda kw: -kw, "has the wrong sign"),
+        ("heat/main", lambda kw: 1000 * kw, "shows a spike"),
+        ("load/electricity", lambda kw: -kw, "has the wrong sign"),
+        ("zone_temp/main", lambda c: c + 12, "has jumped"),
+        ("zone_temp/main", lambda _: 0.0, "is taken for dead"),
+    ],
+)
+def test_a_fault_is_named_and_the_room_stays_warm(reading, false, words):
+    site, room = known_house(zones={"main": COOLED}), Room()
+
+    def fault(hour, readings):
+        return {reading: false(readings[reading])} if hour >= 9 else {}
+
+    decisions = run(Controller(site), range(4, 15), fault, room)
+    assert not any(decision.warnings for decision in decisions[:5])
+    (warning,) = decisions[-1].warnings
+    assert warning.startswith(f"Reading {reading} ") and words in warning
+    assert room.air_c > 20.9
+
+
+def test_a_room_that_does_not_follow_the_morning_s_heat_is_frozen():
+    def fault(hour, _):
+        return {"zone_temp/main": 17.3} if hour >= 3 else {}
+
+    decisions = run(Controller(known_house()), range(12), fault)
+    assert "Reading zone_temp/main is frozen" in decisions[-1].warnings[0]
+    assert decisions[-1].setpoints.zones["main"].zone_temp_c >= 21
+
+
+def test_a_meter_may_count_cooling_in_a_room_that_is_being_cooled():
+    site, room = known_house(zones={"main": COOLED}), Room(24.0, 24.0, 24.0)
+    readings = {"zone_temp/main": 24.0, "heat/main": -2.0}
+    decisions = run(Controller(site), range(9, 12), lambda *_: readings, room)
+    assert not any(decision.warnings for decision in decisions)
