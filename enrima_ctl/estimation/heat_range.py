@@ -42,15 +42,16 @@ class HeatRange(NamedTuple):
 
 
 def from_thermostat(
-    site: Site, name: str, elapsed: Elapsed, was_c: float, air_c: float
+    site: Site, name: str, elapsed: Elapsed, was_c: float, air_c: float, factor: float = 1.0
 ) -> HeatRange:
-    """From a zone's own readings, and the setpoints that it had."""
+    """From a zone's own readings, the setpoints that it had, and its capacity ``factor``."""
     last, readings = elapsed.last, elapsed.readings
     assert last
     ordered, emitters = last.setpoints.zones[name], site.emitters_of(name)
     terminal = site.terminal_of(name)
     if terminal and readings.get(signals.ON_READING.of(terminal.name)) == 0:
         emitters = tuple(emitter for emitter in emitters if not emitter.ducted)
+    is_steered = any(emitter.is_steered(site) for emitter in emitters)
     is_called = elapsed.shadow or min(was_c, air_c) < ordered.zone_temp_c + THERMOSTAT_K
     known_kw = unknown_kw = nameplate_kw = 0.0
     for emitter in emitters:
@@ -60,6 +61,10 @@ def from_thermostat(
         known_kw += measured_kw or 0.0
         unknown_kw += most_kw * (measured_kw is None)
     heat = HeatRange(known_kw, known_kw + MOST_FACTOR * unknown_kw, unknown_kw * (not known_kw))
+    if is_steered:
+        # Open valves are this zone's measure of heat, so only a meter can correct them.
+        heat = HeatRange(factor * known_kw, factor * (known_kw + unknown_kw))
+        nameplate_kw = 0.0 if unknown_kw else known_kw
     metered_kw = readings.get(signals.HEAT_READING.of(name))
     # What a meter counts into a slab reaches the room only later.
     if metered_kw is not None and not any(emitter.is_slow for emitter in emitters):

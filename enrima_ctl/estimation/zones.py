@@ -11,8 +11,8 @@ from enrima_ctl.core import signals
 from enrima_ctl.core.component import ModelRisk, ZoneStart
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Row, Sample
 from enrima_ctl.core.series import HOUR_S, Array
-from enrima_ctl.estimation.capacity import updated_factor
-from enrima_ctl.estimation.heat_range import MOST_FACTOR, MainMeter, from_thermostat
+from enrima_ctl.estimation.capacity import averaged_factor, updated_factor
+from enrima_ctl.estimation.heat_range import MOST_FACTOR, HeatRange, MainMeter, from_thermostat
 from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.estimation.transients import TransientGate
 from enrima_ctl.physics.zone import Drivers, ThermalModel
@@ -127,7 +127,7 @@ class ZoneTracker:
         heat_kw -= row.get(key + "removed_kw", 0.0)
         gate = self._gates[name]
         if gate.read_c is not None:
-            own = from_thermostat(self._site, name, elapsed, zone.air_c, zone.air_c)
+            own = self._heat_range(name, elapsed, zone.air_c)
             heat_kw = min(max(heat_kw, own.net_kw[0]), own.net_kw[1])
             # The step stays in the history, so that a fit can predict across it.
             sample |= {key + "heat_kw": heat_kw} if own.low_kw == own.high_kw else {}
@@ -151,9 +151,11 @@ class ZoneTracker:
         nameplate_kw = sample.get(key + "nameplate_kw")
         if nameplate_kw and self._site.control.learn and self._site.zones[name].has_mass:
             is_short = sample[key + "temp_c"] < sample[key + "setpoint_c"] - _SHORT_K
-            factor = updated_factor(
-                model.radiator_factor, used_kw / nameplate_kw, is_short, drivers.hours
-            )
+            factor, shown = model.radiator_factor, used_kw / nameplate_kw
+            if any(each.is_steered(self._site) for each in self._site.emitters_of(name)):
+                factor = averaged_factor(factor, shown, drivers.hours)
+            else:
+                factor = updated_factor(factor, shown, is_short, drivers.hours)
             self._models[name] = model._replace(radiator_factor=factor)
 
     def _sample(self, last: IssuedStep, elapsed: Elapsed) -> Sample:
@@ -197,15 +199,16 @@ class ZoneTracker:
                 sample[key + "temp_c"] = own_c
         return sample
 
+    def _heat_range(self, name: str, elapsed: Elapsed, air_c: float) -> HeatRange:
+        was_c, factor = self._estimators[name].air_c, self._models[name].radiator_factor
+        return from_thermostat(self._site, name, elapsed, was_c, air_c, factor)
+
     def _add_heat(self, sample: Sample, elapsed: Elapsed) -> None:
         """Add to a sample what is known of each zone's heat."""
         last = elapsed.last
         assert last
         air_c = {n: sample[key] for n in self._estimators if (key := f"zone.{n}.temp_c") in sample}
-        ranges = {
-            name: from_thermostat(self._site, name, elapsed, self._estimators[name].air_c, read_c)
-            for name, read_c in air_c.items()
-        }
+        ranges = {name: self._heat_range(name, elapsed, read_c) for name, read_c in air_c.items()}
 
         def implied_kw(name: str) -> float:
             drivers = sample_drivers(sample, name)

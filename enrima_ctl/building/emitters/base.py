@@ -84,6 +84,10 @@ class Emitter(Table):
         """The carriers that it draws."""
         raise NotImplementedError
 
+    def is_steered(self, site: Site) -> bool:
+        """Whether the water's temperature, and not a thermostat, sets the room's."""
+        return False
+
     def draw(self, site: Site, outdoor_c: float, cooling: bool) -> tuple[str, float] | None:
         """The carrier that a kWh of its heat or cooling comes from, and how much it takes."""
         return None if cooling else (self.carriers(site)[0], 1.0)

@@ -59,10 +59,7 @@ class WaterEmitter(Emitter):
         return [site.all_circuits[self.circuit_in(site)].carrier]
 
     def is_steered(self, site: Site) -> bool:
-        """Whether the water's temperature, and not a thermostat, sets the room's.
-
-        A heat pump loses about 2% for each kelvin that a throttled valve wastes.
-        """
+        """Always on a heat pump, which loses 2% for each kelvin that a throttled valve wastes."""
         circuit = site.all_circuits[self.circuit_in(site)]
         wants_cool_water = circuit.varies and any(
             item.needs_cool_water(circuit.carrier) for item in site.equipment.values()
