@@ -59,7 +59,7 @@ def best_of_random_starts(model: SiteModel, outlook: Trace, start: Start, seed: 
         numbers.guess = random.uniform(lower, numbers.upper.clip(lower, lower + 30))
         with suppress(solver.SolveError):
             relaxed = model.solver.solve(numbers, None, math.inf)
-            decided = model.commitment.decide(numbers, relaxed, None, math.inf)
+            decided = model.commitment.decide(numbers, relaxed, math.inf)
             found.append((decided.objective, relaxed.objective))
     return np.min(found, axis=0)
 

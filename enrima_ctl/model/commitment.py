@@ -15,8 +15,9 @@ from enrima_ctl.model.solver import NEGLIGIBLE, Solution, SolveError, Solver
 
 # In closed loop, switches are 0 or 1 this far ahead, and a share of each step after that.
 _COMMITTED_S = 12 * HOUR_S
-# A schedule that still fits is kept this long.
-_KEPT_S = 3 * HOUR_S
+# A schedule that still fits is kept this long, and compared with the relaxed plan this often.
+_KEPT_S, _CHECKED_S = 3 * HOUR_S, HOUR_S
+_EARLY_S = 60.0
 # As shares of the bill of the committed steps: how near the best a search must come, and how much
 # more a kept schedule may lose against the relaxed plan than it did when it was new.
 _EXACT_GAP, _QUICK_GAP, _STALE = 1e-3, 1e-2, 3e-2
@@ -34,6 +35,12 @@ class _Schedule:
     patterns: Array
     tolerated_eur: float
     """The most that it may cost over the relaxed plan, and still be kept."""
+    slack_eur: float
+    """How far the objective may stray from what was foretold before that is checked."""
+    checked_s: float
+    """When it was last compared with the relaxed plan."""
+    foretold_eur: float = 0.0
+    """The objective that the next plan has if nothing unforeseen happens."""
 
 
 class Commitment:
@@ -47,33 +54,66 @@ class Commitment:
         """Search anew at the next plan."""
         self._kept = None
 
-    def decide(
-        self, numbers: Numbers, relaxed: Solution, near: Solution | None, deadline: float
-    ) -> Solution:
-        """The best solution in which switches are on or off. ``near`` is the last such one."""
+    def plan(
+        self,
+        numbers: Numbers,
+        near_relaxed: Solution | None,
+        near: Solution | None,
+        deadline: float,
+    ) -> tuple[Solution, Solution]:
+        """The relaxed and the final solution, from the last ones at the same times.
+
+        While a kept schedule costs what the last plan foretold, the relaxed one is not solved anew.
+        """
+        kept, self._kept, now = self._kept, None, numbers.outlook.edges[0]
+        followed = self._follow_kept(kept, numbers, near, deadline) if kept and near else None
+        if kept and followed and near_relaxed:
+            is_foretold = abs(followed.objective - kept.foretold_eur) <= kept.slack_eur
+            if is_foretold and now < kept.checked_s + _CHECKED_S - _EARLY_S:
+                return near_relaxed, self._keep(kept, numbers, followed, kept.foretold_eur)
+        relaxed = self._solver.solve(numbers, near_relaxed, deadline, is_final=False)
+        if kept and followed and followed.objective - relaxed.objective <= kept.tolerated_eur:
+            kept = replace(kept, checked_s=now)
+            return relaxed, self._keep(kept, numbers, followed, followed.objective)
+        return relaxed, self.decide(numbers, relaxed, deadline)
+
+    def decide(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:
+        """The best solution in which switches are on or off."""
         if not self._switches:
             return self._separate(numbers.copy(), relaxed, deadline)
         if not self._program.in_closed_loop:
             return self._best(numbers, relaxed, deadline)
-        edges, kept, self._kept = numbers.outlook.edges, self._kept, None
-        if kept and (patterns := self._carried_over(kept, numbers)) is not None:
-            with suppress(SolveError):
-                solution = self._follow(numbers, patterns, near or relaxed, deadline)
-                if solution.objective - relaxed.objective <= kept.tolerated_eur:
-                    self._kept = kept
-                    return self._with_starts(numbers, patterns, solution)
-        steps = max(int(edges[1:].searchsorted(edges[0] + _COMMITTED_S, "right")), 1)
+        edges = numbers.outlook.edges
+        steps = self._committed_steps(numbers)
         bill_eur = self._bill_eur(numbers, relaxed, steps)
+        # The bound counts on fractions of a start, so a smaller gap is dear to prove.
+        start_eur = max(switch.start_cost_eur for switch in self._switches)
+        gap_eur = max(_QUICK_GAP * bill_eur, start_eur / 2)
         patterns = self._if_idle(numbers, relaxed, steps)
         if patterns is None:
             search = self._search(numbers, relaxed, steps, is_bounded=True)
-            patterns, _ = search.best(
-                self._program.exclusive, _QUICK_GAP * bill_eur, True, deadline
-            )
+            patterns, _ = search.best(self._program.exclusive, gap_eur, True, deadline)
         solution = self._follow(numbers, patterns, relaxed, deadline)
-        lost_eur = solution.objective - relaxed.objective
-        self._kept = _Schedule(edges[: steps + 1], patterns, lost_eur + _STALE * bill_eur)
-        return self._with_starts(numbers, patterns, solution)
+        slack_eur = max(_STALE * bill_eur, gap_eur)
+        tolerated_eur = solution.objective - relaxed.objective + slack_eur
+        new = _Schedule(edges[: steps + 1], patterns, tolerated_eur, slack_eur, edges[0])
+        return self._keep(new, numbers, solution, solution.objective)
+
+    def _follow_kept(
+        self, kept: _Schedule, numbers: Numbers, near: Solution, deadline: float
+    ) -> Solution | None:
+        if (patterns := self._carried_over(kept, numbers)) is not None:
+            with suppress(SolveError):
+                return self._follow(numbers, patterns, near, deadline)
+        return None
+
+    def _keep(
+        self, schedule: _Schedule, numbers: Numbers, solution: Solution, objective_eur: float
+    ) -> Solution:
+        """Keep a schedule, with what remains of an objective once the first step is paid."""
+        foretold_eur = objective_eur - self._costs_eur(numbers, solution).item(0)
+        self._kept = replace(schedule, foretold_eur=foretold_eur)
+        return self._with_starts(numbers, solution)
 
     def _best(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:
         """Search the whole horizon, and again around each better solution that the NLP gives."""
@@ -91,7 +131,7 @@ class Commitment:
                 if best is None:
                     raise
                 break
-            found = self._with_starts(numbers, patterns, found)
+            found = self._with_starts(numbers, found)
             is_better = best is None or found.objective < best.objective - gap_eur
             best = found if best is None or found.objective < best.objective else best
             if not is_better or abs(found.objective - promised_eur) < gap_eur:
@@ -121,9 +161,21 @@ class Commitment:
             linear.upper[block.at] = trusted.clip(linear.lower[block.at], linear.upper[block.at])
         return ScheduleSearch(linear, numbers, self._switches, steps)
 
+    def _committed_steps(self, numbers: Numbers) -> int:
+        edges = numbers.outlook.edges
+        if not self._program.in_closed_loop:
+            return len(edges) - 1
+        return max(int(edges[1:].searchsorted(edges[0] + _COMMITTED_S, "right")), 1)
+
+    def _costs_eur(self, numbers: Numbers, solution: Solution) -> Array:
+        costs = self._solver.columns(numbers, solution)[signals.COST.name]
+        return costs / self._program.site.money.per_eur
+
     def _bill_eur(self, numbers: Numbers, solution: Solution, steps: int) -> float:
-        costs = self._solver.columns(numbers, solution)[signals.COST.name][:steps]
-        return max(float(np.abs(costs).sum()) / self._program.site.money.per_eur, _LEAST_BILL_EUR)
+        """Of the first steps, or their share of the horizon's if stores put the paying off."""
+        costs_eur, hours = np.abs(self._costs_eur(numbers, solution)), numbers.hours
+        share_eur = costs_eur.sum() * hours[:steps].sum() / hours.sum()
+        return float(max(costs_eur[:steps].sum(), share_eur, _LEAST_BILL_EUR))
 
     def _if_idle(self, numbers: Numbers, relaxed: Solution, steps: int) -> Array | None:
         """All off, if the relaxed plan has nothing on. That needs no search."""
@@ -134,7 +186,7 @@ class Commitment:
         """A schedule on the steps of a later plan, unless it is old or no longer allowed."""
         edges = numbers.outlook.edges
         steps = int(edges[1:].searchsorted(kept.edges[-1], "right"))
-        if not (steps and 0 <= edges[0] - kept.edges[0] < _KEPT_S - 60):
+        if not (steps and 0 <= edges[0] - kept.edges[0] < _KEPT_S - _EARLY_S):
             return None
         middles = (edges[:steps] + edges[1 : steps + 1]) / 2
         patterns = kept.patterns[:, kept.edges[1:-1].searchsorted(middles)]
@@ -152,10 +204,12 @@ class Commitment:
             switch.commit(numbers, pattern)
         return self._separate(numbers, self._solver.solve(numbers, near, deadline, False), deadline)
 
-    def _with_starts(self, numbers: Numbers, patterns: Array, solution: Solution) -> Solution:
+    def _with_starts(self, numbers: Numbers, solution: Solution) -> Solution:
+        """Add the starts in the committed steps to the objective."""
+        steps = self._committed_steps(numbers)
         starts_eur = sum(
-            switch.start_cost_eur * switch.starts(numbers, pattern).sum()
-            for switch, pattern in zip(self._switches, patterns, strict=True)
+            switch.start_cost_eur * switch.starts(numbers, solution.x[switch.on.at][:steps]).sum()
+            for switch in self._switches
         )
         return replace(solution, objective=solution.objective + float(starts_eur))
 

@@ -96,8 +96,7 @@ class SiteModel:
         numbers = self.numbers(outlook, start, strategy)
         near_relaxed, near = self._warm_starts(outlook.edges)
         self._last = None
-        relaxed = self.solver.solve(numbers, near_relaxed, deadline, is_final=False)
-        solution = self.commitment.decide(numbers, relaxed, near, deadline)
+        relaxed, solution = self.commitment.plan(numbers, near_relaxed, near, deadline)
         columns = outlook.columns | self.solver.columns(numbers, solution)
         for component in self._finishing:
             component.finish(numbers, columns)
