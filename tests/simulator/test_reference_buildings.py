@@ -113,6 +113,13 @@ def test_what_is_no_model_is_refused_and_nothing_is_written(capsys, tmp_path):
     assert not path.exists()
 
 
+def test_an_old_model_that_fails_is_told_how_to_convert_it(model, capsys, tmp_path):
+    text = model.read_text(errors="replace").replace("Version,25.2;", "Version,9.4.0;")
+    (old := tmp_path / "old.idf").write_text(text + "DistrictHeating,D,In,Out,1000;")
+    message = refusal(capsys, "init", tmp_path / "site.toml", "--from-idf", old)
+    assert "is for version 9.4; convert it to 25.2" in message
+
+
 @pytest.mark.slow
 def test_a_fuel_that_the_site_does_not_buy_is_named(days):
     site = load_site(SITES / "doe-small-office-winter.toml")

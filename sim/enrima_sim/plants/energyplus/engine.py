@@ -122,8 +122,21 @@ class Engine:
             log = folder / "eplusout.err"
             errors = log.read_text(errors="replace") if log.exists() else ""
             found = re.search(r"\*\* +(?:Severe|Fatal) +\*\* *(.*)", errors)
-            cause = found[1].strip() if found else "it gave no cause"
-            raise InputError(f"{self._idf.path}: EnergyPlus stopped: {cause}")
+            cause = found[1].strip().rstrip(".") if found else "it gave no cause"
+            raise InputError(f"{self._idf.path}: EnergyPlus stopped: {cause}{self._remedy()}")
+
+    def _remedy(self) -> str:
+        """EnergyPlus blames single fields for what is wrong with the whole file."""
+        engine = self._api.functional.ep_version()
+        own = f"{engine.ep_version_major}.{engine.ep_version_minor}"
+        stated = next((".".join(v.name.split(".")[:2]) for v in self._idf.all("version")), own)
+        if stated != own:
+            return (
+                f". The model is for version {stated}; convert it to {own} with IDFVersionUpdater"
+            )
+        if self._idf.starting("hvactemplate:", "groundheattransfer:"):
+            return ". Give the file that ExpandObjects makes of it"
+        return ""
 
     def _guarded(self, callback: Callable[[], None]) -> Callable[[Any], None]:
         """Callbacks also fire in sizing and warm-up, and EnergyPlus swallows what they raise."""
