@@ -22,6 +22,7 @@ class _DaemonStatus(BaseModel):
     time: AwareDatetime | None = None
     shadow: bool = False
     paused: bool = False
+    trial: dict[str, Any] | None = None
 
 
 class OrderBook:
@@ -91,6 +92,8 @@ class OrderBook:
             return "the daemon is offline"
         if self._connected and self._is_silent(monotonic):
             return "the daemon has fallen silent"
+        if self._status.shadow and (self._status.trial or {}).get("counts"):
+            return "a trial leaves this day to the building's own controls"
         if self._status.shadow:  # Setpoints from its last real run may still be retained.
             return "the daemon is in shadow mode"
         if self._status.paused:

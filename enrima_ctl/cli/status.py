@@ -91,6 +91,14 @@ def _lines(status: dict[str, Any]) -> list[str]:
             asked += [f"{c:g} °C in {name}" for name, c in override["zone_temp_c"].items()]
             ends = "; the first ends at" if len(asked) > 1 else " until"
             rows.append(("Operator", f"{', '.join(asked)}{ends} {override['until']}"))
+        if trial := status.get("trial"):
+            who = (
+                "the controller" if trial["arm"] == "controller" else "the building's own controls"
+            )
+            aside = "" if trial["counts"] else "; this step does not count"
+            rows.append(("Trial", f"drawn for {who} until {trial['until']}{aside}"))
+        if verification := status.get("verification"):
+            rows.append(("Measured", verification["summary"]))
         rows += [("Assumed", sentence) for sentence in status.get("assumptions", [])]
         inputs = list(status.get("input_problems", {}).items())
         rows += [("Input", f"{name}: {why}") for name, why in inputs[:5]]

@@ -102,9 +102,9 @@ class Controller:
             failure = self._replan(now, outlook.trace, override)
             decision = self._follow_plan(elapsed, outlook, failure, rule, blind)
         decision = fallback.overridden(site, decision, override)
-        if not elapsed.shadow:
+        if not self._tracker.shadow:
             decision = fitted(self._schedules, decision, observation, self._tracker.in_force(now))
-        if site.control.learn and not elapsed.shadow:
+        if site.control.learn and not self._tracker.shadow:
             self._rule.observe(needs, self._tracker.lasting(readings), decision.setpoints)
         row = _first_row(decision.plan or outlook.trace)
         self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
@@ -203,6 +203,10 @@ class Controller:
         ]
         others = (item.assumption(name, elapsed) for name, item in self.site.equipment.items())
         return [*notes, *filter(None, others)]
+
+    def set_shadow(self, shadow: bool) -> None:
+        """Say whether the building will be without the orders of the next steps."""
+        self._tracker.shadow = shadow
 
     def learn(self, now: float) -> list[dict[str, Any]]:
         """Refit the zones if that is due, and report each. Call it after publishing."""

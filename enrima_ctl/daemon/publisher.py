@@ -33,11 +33,15 @@ class Publisher:
         self._site, self.prefix, self._client = site, prefix, client
         self._clock, self._shadow = clock, shadow
         self._configs: dict[str, dict[str, Any]] = {}
+        self.hands_back = False
+        """The building is on its own controls for now, so earlier setpoints are called off."""
 
     def decision(self, decision: Decision) -> None:
         """Publish the setpoints and the plan, if they still hold."""
         if left_s := self._left_s(decision):
-            if not self._shadow:
+            if self.hands_back:
+                self.withdraw_setpoints()
+            elif not self._shadow:
                 setpoints = decision.to_json(self._site.location.zone)
                 self._retain("setpoints", setpoints, {"assumptions": []}, expiry_s=left_s)
             self.bare_numbers(decision)
@@ -55,7 +59,10 @@ class Publisher:
     def bare_numbers(self, decision: Decision) -> None:
         """Publish the setpoints one by one. They carry no date, so they are never retained."""
         if not self._shadow and (left_s := self._left_s(decision)):
-            for name, number in bare_setpoints(self._site, decision):
+            expired = [("valid_until", str(int(decision.issued_at) - 1))]
+            for name, number in (
+                expired if self.hands_back else bare_setpoints(self._site, decision)
+            ):
                 topic = f"{self.prefix}/setpoint/{name}"
                 self._client.publish(Message(topic, number, expiry_s=left_s))
 
@@ -63,6 +70,7 @@ class Publisher:
         """Publish the daemon's health."""
         details = ("assumptions", "input_problems", "dropped", "dropped_by_reason", "age_unknown")
         emptied = {key: type(status[key])() for key in details if key in status}
+        emptied |= dict.fromkeys(status.keys() & {"verification"})
         essential = ("state", "ok", "site", "time", "mode", "valid_until")
         least = dict.fromkeys(status.keys() - essential, _OMIT)
         self._retain("status", status, emptied, least | {"problems": self._client.problems()})

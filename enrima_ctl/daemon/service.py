@@ -31,6 +31,7 @@ from enrima_ctl.daemon.scheduler import StepScheduler
 from enrima_ctl.daemon.setup import Setup
 from enrima_ctl.daemon.stepper import LEARNING_S, StepJob, StepOutcome, Stepper
 from enrima_ctl.daemon.subscriber import Subscriber
+from enrima_ctl.daemon.trial import DailyVerification, TrialDays
 from enrima_ctl.daemon.watch import Watch
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,8 @@ class Daemon:
         self._greeted = False
         self._watcher = Watch(site, setup.shadow)
         self._persistence = persistence = Persistence(setup.state_dir, site, documents)
+        self._trial = TrialDays(setup, now)
+        self._verification = DailyVerification(setup, persistence.store)
         self._commands = Commands(site)
         persistence.restore("commands", lambda state: self._commands.restore(state, now, monotonic))
         self._scheduler = StepScheduler(site.step_s, self.due)
@@ -220,7 +223,7 @@ class Daemon:
         """Shed load, and ask for a step if the readings have left what the last one counted on."""
         now, inbox = self.clock.now(), self.subscriber.inbox
         present = now, inbox.latest(self.clock.monotonic()), inbox.grid_limits(now)
-        if self._decision and (shed := self._watcher.shed(*present)):
+        if self._decision and not self._trial.shadow and (shed := self._watcher.shed(*present)):
             self._decision = shed
             self._publisher.decision(shed)
             self.note("shed", devices=shed.setpoints.devices, warnings=shed.warnings)
@@ -255,7 +258,9 @@ class Daemon:
             charge_requests=self._commands.charging.current(now),
             shed_orders=self._decision.setpoints.devices if self._decision else {},
         )
-        return StepJob(now, observation, self._commands.override(now, monotonic))
+        override = self._commands.override(now, monotonic)
+        self._trial.begin_step(now, override, observation.grid_limits)
+        return StepJob(now, observation, override, shadow=self._trial.shadow)
 
     def _decided(self, result: Decision | str) -> None:
         if self._step and not (self._step.outdated or self._clock_doubt):
@@ -271,8 +276,9 @@ class Daemon:
             result = schedule_decision(self.setup.site, now, result, override)
         self._decision, self._repeat_at = result, time.monotonic() + HEARTBEAT_S
         self._watcher.take(result, self.subscriber.inbox.latest(self.clock.monotonic()))
+        self._publisher.hands_back = self._trial.hands_back
         self._publisher.decision(result)
-        mode = "shadow, " * self.setup.shadow + result.mode
+        mode = "shadow, " * self._trial.shadow + result.mode
         log.info("%s: %s (Decided for %s.)", mode, result.reason, self._last_cause)
         return result
 
@@ -293,6 +299,7 @@ class Daemon:
     def _record(self, decision: Decision, job: StepJob) -> None:
         self._keep_documents()
         self._persistence.record(decision, job.observation, self._report())
+        self._verification.update(job.now)
 
     def _keep_documents(self) -> None:
         commands = self._commands.state(self.clock.now(), self.clock.monotonic())
@@ -352,6 +359,8 @@ class Daemon:
             inputs["stale"] and f"Stale inputs: {some(inputs['stale'])}.",
             *stored,
             *self.subscriber.bridge.problems(),
+            self._trial.problem(),
+            self._verification.problem(),
             self.reload_problem,
         ]
         commands = self.subscriber.dropped_commands
@@ -362,7 +371,8 @@ class Daemon:
             "site": self.setup.site.name,
             "version": self._version,
             "time": iso(now, zone),
-            "shadow": self.setup.shadow,
+            **self._trial.status(),
+            "verification": self._verification.result,
             "broker_connected": client.ready.is_set(),
             **describe(self._decision, override, zone),
             "last_command": self._last_command,

@@ -22,6 +22,16 @@ class _Override(BaseModel):
     zone_temp_c: dict[str, float]
 
 
+class _Trial(BaseModel):
+    arm: str
+    counts: bool
+    until: str
+
+
+class _Verification(BaseModel):
+    summary: str
+
+
 class _Status(BaseModel):
     """What the reader relies on. A later version may say more."""
 
@@ -33,6 +43,8 @@ class _Status(BaseModel):
     valid_until: AwareDatetime | None = None
     zone_setpoints_c: dict[str, float] = {}
     override: _Override | None = None
+    trial: _Trial | None = None
+    verification: _Verification | None = None
     assumptions: list[str] = []
     input_problems: dict[str, str] = {}
     dropped: dict[str, int] = {}

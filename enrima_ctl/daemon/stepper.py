@@ -31,6 +31,8 @@ class StepJob:
     override: Override | None
     reset: frozenset[str] = frozenset()
     """The parts of what was learnt that are to be forgotten first."""
+    shadow: bool = False
+    """The building will not get the step's orders."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Stepper:
         decided: Callable[[Decision | str], None],
         done: Callable[[StepOutcome], None],
     ) -> None:
-        self._site, self._shadow, self._state = setup.site, setup.shadow, state
+        self._site, self._state = setup.site, state
         self._samples = deque(samples, maxlen=int(LEARNING_S / setup.site.step_s))
         self._errors, self._has_decided = 0, False
         self._decided, self._done = decided, done
@@ -92,8 +94,8 @@ class Stepper:
         from enrima_ctl.control.controller import Controller
 
         if remember:
-            return Controller(self._site, self._state, list(self._samples), self._shadow)
-        return Controller(self._site, shadow=self._shadow)
+            return Controller(self._site, self._state, list(self._samples))
+        return Controller(self._site)
 
     def _step(self, job: StepJob) -> Decision | str:
         """After an error, go back to the last whole state; if that fails again, try with none."""
@@ -122,6 +124,7 @@ class Stepper:
         controller, self._controller = self._controller or self._build(remember), None
         if job.reset:
             controller.reset(job.now, job.reset)
+        controller.set_shadow(job.shadow)
         decision = controller.step(job.now, job.observation, job.override)
         self._controller = controller
         return decision

@@ -20,7 +20,8 @@ class Tracker:
     """Joins the estimates of zones, meters and equipment."""
 
     def __init__(self, site: Site, shadow: bool):
-        self._site, self._shadow = site, shadow
+        self._site, self.shadow = site, shadow
+        self._was_shadow: bool | None = None
         self.zones, self.meters = ZoneTracker(site), MeterTracker(site)
         self.states: dict[str, State] = {name: {} for name in (*site.equipment, *site.zones)}
         self._updated_at = -math.inf
@@ -33,7 +34,8 @@ class Tracker:
         last = self._issued
         if last is not None and not 1.0 <= now - last.start <= 1.5 * self._site.step_s:
             last = None
-        return Elapsed(now, readings, last, now - self._updated_at, self._shadow)
+        shadow = self.shadow if self._was_shadow is None else self._was_shadow
+        return Elapsed(now, readings, last, now - self._updated_at, shadow)
 
     def in_force(self, now: float) -> IssuedStep | None:
         """The step whose orders the devices still follow."""
@@ -88,7 +90,7 @@ class Tracker:
 
     def note(self, issued: IssuedStep) -> None:
         """Note what was foreseen and ordered for the step that begins."""
-        self._issued = issued
+        self._issued, self._was_shadow = issued, self.shadow
         for name, item in self._site.equipment.items():
             self.states[name] = item.note_order(
                 name, self.states[name], issued.start, issued.setpoints

@@ -35,6 +35,9 @@ def lines(batch: Batch, site: str, currency: str = "EUR") -> list[str]:
         body = unpack(entry.body)
         if body is None:
             continue
+        if body.get("kind") == step.VERIFICATION:
+            rows += _verification(body["at"], body["detail"])
+            continue
         if entry.kind != step.KIND:
             detail = json.dumps(body["detail"], ensure_ascii=False)
             rows.append(("event", body["at"], {"kind": body["kind"]}, {"detail": detail}))
@@ -83,6 +86,7 @@ def _decision(this: Step, currency: str) -> Iterator[Row]:
         "degraded": not this["paused"] and (this["mode"] in _DEGRADED or bool(this["failure"])),
         "paused": this["paused"],
         "shadow": this["shadow"],
+        "trial_arm": this.get("trial_arm", math.nan),
         "reason": this["reason"],
         "assumptions": " ".join(this["assumptions"]),
         "failure": this["failure"],
@@ -110,6 +114,18 @@ def _decision(this: Step, currency: str) -> Iterator[Row]:
             }
     for (kind, owner), fields in groups.items():
         yield kind, at, {kind: owner}, fields
+
+
+def _verification(at: float, result: Mapping[str, Any]) -> Iterator[Row]:
+    def known(fields: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in fields.items() if value is not None}
+
+    keys = ("method", "verdict", "summary", "days", "days_needed", "alert")
+    fields = {key: result[key] for key in keys} | (result["cost"] or {}) | (result["co2"] or {})
+    yield "verification", at, {}, known(fields | {"warnings": " ".join(result["warnings"])})
+    for tag in ("carrier", "mode"):
+        for name, figures in result[f"{tag}s"].items():
+            yield f"verification_{tag}", at, {tag: name}, known(figures)
 
 
 def _amounts(this: Step, following: Step) -> Iterator[Row]:

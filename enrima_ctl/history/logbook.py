@@ -55,5 +55,7 @@ def _words(kind: str, detail: Mapping[str, Any]) -> tuple[str, str]:
         kept = f"The old one was kept: {detail.get('doubt') or 'it is no worse'}."
         verdict = "It was adopted." if detail.get("adopted") else kept
         return "Calibration", f"A new model of {detail.get('zone')} was fitted. {verdict}"
+    if kind == step.VERIFICATION:
+        return "Measured saving", str(detail.get("summary", ""))
     refused = ", refused" if detail.get("accepted") is False else ""
     return kind.capitalize() + refused, str(detail.get("result", ""))

@@ -112,7 +112,7 @@ class Measurements:
             if carrier.price_eur_kwh is not None and (name, False) not in seen:
                 found.append(f"purchases of {name}")
                 continue
-            makes = any(name in item.outputs for item in self.site.equipment.values())
+            makes = any(name in item.carriers()[1] for item in self.site.equipment.values())
             if carrier.sale_price_eur_kwh is not None and makes and (name, True) not in seen:
                 found.append(f"sales of {name}")
             if carrier.demand_charge_eur_kw:

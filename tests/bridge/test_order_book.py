@@ -67,3 +67,8 @@ def test_the_schedule_of_a_pause_is_not_written_as_it_ends(book):
 def test_what_is_no_daemon_s_payload_changes_nothing(book, payload):
     book.hear_setpoints(payload, NOW, 0)
     assert book.order(NAME, NOW, 0) == 21 and book.problem
+
+
+def test_a_trial_s_baseline_day_ends_the_orders(book):
+    tell(book, shadow=True, trial={"arm": "baseline", "counts": True, "until": "2027-01-18"})
+    assert book.order(NAME, NOW, 0) is None and "a trial" in book.why_none(NOW, 0)

@@ -4,7 +4,7 @@ import operator
 import re
 from pathlib import Path
 
-from deploy.grafana import DASHBOARD, filled, provisioned, recording
+from deploy.grafana import DASHBOARD, filled, provisioned, recording, verdict
 from enrima_ctl.site.load import change_site
 from history.decisions import HOUR, SITE, T0, record
 from servers import InfluxDB
@@ -24,6 +24,7 @@ HISTORIES = {
     "warm": ((2, 3), {"readings": WARM}),
     "aired": ((2,), {"readings": COLD}),
     "stale": (range(1, 8), {"health": STALE}),
+    "losing": ((), {}),
 }
 
 
@@ -57,6 +58,7 @@ def test_each_alert_fires_for_its_own_fault_and_no_other(tmp_path):
     with InfluxDB(tmp_path) as server:
         for name, (hours, unusual) in HISTORIES.items():
             with recording(change_site(SITE, {"name": name}), tmp_path, server) as store:
+                store.log_event(T0 + HOUR, "verification", verdict(name == "losing"))
                 for hour in range(HOURS):
                     if (given := unusual if hour in hours else {}) is not None:
                         record(store, T0 + hour * HOUR, **given)
@@ -65,6 +67,7 @@ def test_each_alert_fires_for_its_own_fault_and_no_other(tmp_path):
             "Long fallback": {"fallen-back": 4.0},
             "Comfort breach": {"cold": 3.2, "warm": 3.2},
             "Lasting problem": {"stale": 7.0},
+            "Controller losing": {"losing": 1.1},
         }
         assert breaching(server, RULES[0], T0 + 58 * HOUR) == set(HISTORIES)
 

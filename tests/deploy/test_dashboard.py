@@ -6,9 +6,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from deploy.grafana import DASHBOARD, filled, provisioned, recording
+from builders import HOUSE
+from deploy.grafana import DASHBOARD, filled, provisioned, recording, verdict
 from enrima_ctl.core.series import DAY_S, HOUR_S
 from enrima_ctl.site import load_site
+from enrima_ctl.site.load import change_site
 from enrima_sim.runs.loop import controller_policy, run_policy
 from enrima_sim.scenario import build_scenario
 from history.decisions import SITE, record
@@ -16,12 +18,21 @@ from servers import InfluxDB
 
 PANELS = {panel["title"].removesuffix(" ($currency)"): panel for panel in DASHBOARD["panels"]}
 
+# What the campus lacks to fill every panel.
+ADDED = {
+    "air_handlers": {
+        "ahu": {"fan_kw": 1, "supply_air_c": [14, 20], "zones": {"shop": {"max_flow_m3_s": 1}}}
+    },
+    "zones": {"shop": HOUSE["zones"]["main"]},
+    "equipment": {"cylinder": {"kind": "tank", "carrier": "hot_water", "volume_l": 300}},
+}
+
 
 class Day:
     """The campus under the real controller, beside another site that no panel may show."""
 
     def __init__(self, folder, server):
-        site = load_site("campus")
+        site = change_site(load_site("campus"), ADDED)
         scenario, decide = build_scenario(site), controller_policy(site)
         self.server, self.now = server, scenario.end_s - 600
         with recording(site, folder, server) as store:
@@ -32,6 +43,7 @@ class Day:
                 return self.decision
 
             store.log_event(scenario.start_s, "start", {"shadow": False})
+            store.log_event(scenario.start_s, "verification", verdict(False))
             self.truth = run_policy(scenario, policy)
         with recording(SITE, folder, server) as store:
             health = {"stale": ["ghi"], "problems": ["Stale inputs: ghi."], "shadow": True}
@@ -81,7 +93,8 @@ def check_every_query_and_style_finds_its_series(day, panel):
         found = series_names(target, day.rows(target["query"]))
         assert found, target["query"]
         # A misspelt field beside a good one gives rows, but only nulls.
-        assert found >= set(re.findall(r' AS "(.+?)"', target["query"]))
+        for column in re.findall(r' AS "(.+?)"', target["query"]):
+            assert any(name == column or name.endswith(f" {column}") for name in found), column
         assert not day.rows(target["query"], site="camp"), "shows another site"
         names |= found
     wanted = [panel.get("options", {}).get("reduceOptions", {}).get("fields", "Time")]
@@ -97,7 +110,7 @@ def check_selectors(day):
     sites, zones, money = (day.rows(each["query"]) for each in DASHBOARD["templating"]["list"])
     assert [row["last"] for row in money] == ["EUR"]
     assert [row["value"] for row in sites] == ["campus", "pinkafeld"]
-    assert [row["value"] for row in zones] == ["hall", "offices"]
+    assert [row["value"] for row in zones] == ["hall", "offices", "shop"]
 
 
 def check_now(day):
@@ -107,6 +120,11 @@ def check_now(day):
 
     assert glance() == ["optimal", 0, 0, ""]
     assert glance(site="pinkafeld") == ["fallback", 1, 1, "ghi"]
+    (money,), measured = day.shown("Money and CO₂ saved"), verdict(False)
+    assert day.shown("Measured saving")[0]["summary"] == measured["summary"]
+    assert (money["From"], money["CO₂ to"]) == pytest.approx(
+        (measured["cost"]["low_eur"], measured["co2"]["high_kg"])
+    )
     assert day.shown("Why")[0]["reason"] == day.decision.reason
     assert day.shown("Setpoints expire")[0]["expiry"] == day.decision.valid_until * 1000
     shown = {row["zone"]: (row["Heat to"], row["Radiator"]) for row in day.shown("Setpoints now")}

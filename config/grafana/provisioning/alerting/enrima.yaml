@@ -128,3 +128,26 @@ groups:
               query: SELECT "problem_count" FROM "controller" WHERE $timeFilter GROUP BY "site"
           - *last
           - *any
+
+      - uid: enrima-losing
+        title: Controller losing
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ .Labels.site }}: the trial shows a higher cost than on the building's own controls."
+          description: The difference is beyond chance. See docs/runbook.md#controller-losing.
+        noDataState: OK
+        execErrState: KeepLast
+        condition: fires
+        data:
+          - refId: query
+            datasourceUid: enrima
+            # The verdict is renewed once a day.
+            relativeTimeRange: { from: 216000, to: 0 }
+            model:
+              refId: query
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT "alert" FROM "verification" WHERE $timeFilter GROUP BY "site"
+          - *last
+          - *any
