@@ -107,7 +107,8 @@ class DailyVerification:
         return (result["method"], result["verdict"]) == ("alternating_days", "losing")
 
     def _work(self, now: float, today: date) -> None:
-        trial, state, failure = self._setup.site.trial, self._state | {"day": str(today)}, None
+        trial, failure = self._setup.site.trial, None
+        state: dict[str, Any] = {**self._state, "day": str(today)}
         try:
             if self._setup.shadow:
                 state["final"] = False  # These days may become a baseline.

@@ -262,7 +262,7 @@ def _meter(table: DataTable, free: list[int], job: Job, role: str) -> dict[str, 
 
 
 def _check_spelling(table: DataTable, free: list[int], chosen: dict[str, int], job: Job) -> None:
-    known = input_series(job.site) | log_series(job.site) | job.wanted
+    known = input_series(job.site) | log_series(job.site) | dict(job.wanted)
     names = set(map(slug, known))
     absent = {key: key for key in job.wanted if key not in chosen}
     absent |= {_stem(key, known[key]): key for key in absent if len(_stem(key, known[key])) > 8}

@@ -145,8 +145,8 @@ def _total(models: list["_Baseline"], rates: list[Array]) -> Estimate:
     """The sum over the meters, whose errors are correlated as their residuals are."""
     parts = [model.saving(rate) for model, rate in zip(models, rates, strict=True)]
     errors = np.array([p.error * np.sign(r.sum()) for p, r in zip(parts, rates, strict=True)])
-    residuals = np.array([model.daily_residuals for model in models])
-    residuals /= np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), 1e-12)
+    residuals = np.array([model.daily_residuals for model in models], dtype=float)
+    residuals = residuals / np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), 1e-12)
     return Estimate(
         sum(part.value for part in parts),
         float(np.linalg.norm(errors @ residuals)),
