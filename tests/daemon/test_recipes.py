@@ -88,11 +88,15 @@ def test_evccs_topics_become_readings():
 
 def test_circuits_and_air_handlers_are_announced():
     unit = {"zones": {"main": {"max_flow_m3_s": 1.0}}, "fan_kw": 1.0}
-    site = change_site(SITE, {"air_handlers": {"ahu": unit}})
+    zone = {
+        "comfort": {"occupied": [{"min_c": 20, "max_c": 24}]},
+        "ventilation": {"fresh_air_m3_s": 0.1},
+    }
+    site = change_site(SITE, {"air_handlers": {"ahu": unit}, "zones": {"main": zone}})
     states, circuit = entities(site, {}), site.first_circuit
     assert states[f"binary_sensor.home_circuit_{circuit}_on"] == "ON"
     assert 20 < states[f"sensor.home_circuit_{circuit}_supply_water_temperature"] < 90
-    assert states["binary_sensor.home_air_handler_ahu_on"] in ("ON", "OFF")
+    assert states["binary_sensor.home_air_handler_ahu_on"] == "ON"
     home = change_site(load_site("home"), {"mqtt": {"home_assistant": True}})
     assert {key.rpartition("_")[2] for key in entities(home, {})} > {"mode", "power", "limit"}
 
