@@ -63,6 +63,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="then give the best plan so far, with its proven gap (default: 300)",
     )
+    add("--quick", action="store_true", help="keep to the typical days; do not run all 8760 hours")
+    add(
+        "--closed-loop",
+        type=number_in(0, 365, int),
+        metavar="DAYS",
+        help="simulate the controller on the chosen equipment (default: 28 with --report, else 0)",
+    )
     add("--report", type=Path, metavar="FILE", help="write the advice as an HTML page")
     add_json(parser)
     add_file_options(parser)
@@ -88,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
     given = {key: getattr(args, key) for key in ("objective", "risk_weight", "seed")}
     site = change_site(site, {"invest": {k: v for k, v in given.items() if v is not None}})
     series, notes = _read_files(site, args)
-    progress = _Progress()
+    progress, usual_days = _Progress(), 28 if args.report and not args.quick else 0
     try:
         advice = advise(
             site,
@@ -98,6 +105,9 @@ def run(args: argparse.Namespace) -> int:
             gap=args.gap,
             time_limit_s=args.time_limit,
             front_points=args.front,
+            every_hour=not args.quick,
+            weighs=True,
+            closed_loop_days=usual_days if args.closed_loop is None else args.closed_loop,
             progress=progress,
         )
     except SolverError as error:
@@ -183,6 +193,11 @@ def _print_advice(result: dict[str, Any]) -> None:
 
     print(result["title"], *wording.answer(result), sep="\n")
     show(wording.now_rows(result))
+    show(wording.option_rows(result), "", 2)
+    if result["options"]:
+        print(wording.options_key(result))
+    if lines := wording.controller(result):
+        print("", *lines, sep="\n")
     print(f"\n{wording.scope(result)}\n{wording.proof(result)}")
     totals = [
         [f"{label}, {unit}", wording.figure(old), wording.figure(new), wording.change(old, new)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 from enrima_ctl.core.checks import Checks
 from enrima_ctl.core.component import Component, Start, State
@@ -99,6 +99,12 @@ class Equipment(Table):
             f"invest: the kind {self.kind!r} gives no coefficients, so it cannot be studied; "
             "remove it from the site file"
         )
+
+    def times(self, units: float) -> dict[str, Any]:
+        """The keys of one piece that is as large as some units of it."""
+        table = self.model_dump(by_alias=True)
+        sizes = (key for key in table if key.endswith(("_kw", "_kwh")) and "_eur_" not in key)
+        return table | {key: table[key] * units for key in sizes if table[key] is not None}
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         """Check its bounds and balances from a plan's own numbers."""

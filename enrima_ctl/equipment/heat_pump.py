@@ -207,6 +207,13 @@ class HeatPump(Unit):
             self.capacity_kw, "kW", tuple(ways), None, self.running_cost_eur_kwh, self.not_linear
         )
 
+    def times(self, units: float) -> dict[str, Any]:
+        table = super().times(units)
+        table["datasheet"] = [(*at, kw * units, cop) for *at, kw, cop in self.datasheet]
+        if self.cooling:
+            table["cooling"]["capacity_kw"] *= units
+        return table
+
     def most_output_kw(self, outdoor_c: Array) -> Array:
         """What the compressor gives at most, in any duty."""
         performance = self.performance(outdoor_c)

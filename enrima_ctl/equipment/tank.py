@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -149,6 +149,10 @@ class Tank(Equipment):
         )
         heater = Conversion(self.carrier, self.heater_kw, {self.heater_carrier: -1.0})
         return Coefficients(self.volume_l, "l", (heater,) * bool(self.heater_kw), store)
+
+    def times(self, units: float) -> dict[str, Any]:
+        sizes = {"volume_l": self.volume_l * units, "loss_w_k": 1000 * self.loss_kw_k * units}
+        return super().times(units) | sizes
 
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         temp_c, start_c = plan[TANK_TEMP.of(name)], self.start_c(start.of(name))

@@ -12,7 +12,9 @@ from enrima_ctl.invest.demand import site_years
 from enrima_ctl.invest.diagnose import explain_impossible, required_caps
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
+from enrima_ctl.invest.review import Review, Reviewer
 from enrima_ctl.invest.search import Search, SearchResult, StudyModel
+from enrima_ctl.invest.sizing import Sizer
 from enrima_ctl.invest.study import CO2, COST, METRICS, build_study
 from enrima_ctl.site.schema import Site
 
@@ -27,6 +29,9 @@ class Advice:
     model: StudyModel
     goal: Goal
     best: SearchResult
+    """On the typical days."""
+    review: Review
+    """That plan as it is advised."""
     front: list[SearchResult]
     """From the cheapest plan to the cleanest."""
     front_cut_short: bool
@@ -42,9 +47,15 @@ def advise(
     gap: float = 0.01,
     time_limit_s: float = INF,
     front_points: int = 0,
+    every_hour: bool = False,
+    weighs: bool = False,
+    closed_loop_days: int = 0,
     progress: Progress = lambda work, gap: None,
 ) -> Advice:
-    """Solve the study of a site that has been through ``study_site``."""
+    """Solve the study of a site that has been through ``study_site``.
+
+    With ``weighs``, each option gets its worth, on ``every_hour`` of the year or on typical days.
+    """
     started = time.monotonic()
     deadline = started + time_limit_s
     years = site_years(site, weather, metered, lambda work: progress(work, INF), prices)
@@ -64,8 +75,37 @@ def advise(
             "no plan that meets every requirement was found in the time, nor a proof that there "
             "is none; raise --time-limit, or relax a requirement"
         )
+    review, work = Review(best.outcome), ""
+    if weighs:
+
+        def say(news: str = "") -> None:
+            nonlocal work
+            progress(work := news or work, INF)
+
+        hourly = build_study(site, years, every_day=True) if every_hour else study
+        sizer = Sizer(model, hourly, goal, best.outcome, deadline, say)
+        review = Reviewer(sizer, goal, best.outcome, say).review(every_hour)
+    if closed_loop_days:
+        _close_loop(model, review, closed_loop_days, deadline, progress)
     front, cut_short = _front(model, goal, best, front_points, gap, deadline, progress)
-    return Advice(model, goal, best, front, cut_short, time.monotonic() - started)
+    return Advice(model, goal, best, review, front, cut_short, time.monotonic() - started)
+
+
+def _close_loop(
+    model: StudyModel, review: Review, days: int, deadline: float, progress: Progress
+) -> None:
+    from enrima_ctl.invest.closed_loop import controller_gain
+
+    def tick() -> None:
+        progress("running the controller on the chosen equipment", INF)
+        if time.monotonic() > deadline:
+            raise InputError("the time ran out; raise --time-limit")
+
+    try:
+        tick()
+        review.controller = controller_gain(model.stock, review.outcome.plan, days, tick)
+    except InputError as error:
+        review.notes.append(f"What the controller adds is not known: {error}.")
 
 
 def _front(

@@ -49,6 +49,8 @@ class Days:
 
     def mean(self, profile: Array) -> Array:
         """The mean of the days that each stands for. For prices, so that none is an outlier."""
+        if self.are_all:
+            return self.pick(profile)
         groups = range(len(self.chosen))
         return np.concatenate([profile[self.stands_in == group].mean(axis=0) for group in groups])
 

@@ -48,7 +48,7 @@ def site_years(
     for package in (None, *renovated):
         demand_kw = {}
         for name, (steady_kw, building_kw, _) in parts.items():
-            if package and name in _drawn_by_zones(site) | _drawn_by_zones(renovated[package]):
+            if package and name in drawn_by_zones(site) | drawn_by_zones(renovated[package]):
                 before, after = simulated(None)[name], simulated(package)[name]
                 if f"load_{name}_kw" in year.series:
                     load_kw = year.profile(site.carriers[name].load_kw)
@@ -101,7 +101,8 @@ def _with_weather(
     return replace(year.with_series({key: made_up[key] for key in missing}), notes=(note,))
 
 
-def _drawn_by_zones(site: Site) -> set[str]:
+def drawn_by_zones(site: Site) -> set[str]:
+    """The carriers that heat, cool and ventilate the zones."""
     keys = ("heating.", "circuits.", "zones.", "air_handlers.")
     return {carrier for key, carrier in site.carrier_uses().items() if key.startswith(keys)}
 
@@ -152,7 +153,7 @@ def _demand(
         )
     how = "spread by degree-hours"
     by_simulation = (given.heating_base_c, given.cooling_base_c) == (None, None)
-    if by_simulation and given.zones_kwh != 0 and name in _drawn_by_zones(site):
+    if by_simulation and given.zones_kwh != 0 and name in drawn_by_zones(site):
         zones_kw, how = simulated()[name], "spread as simulated"
     if given.zones_kwh is not None:
         zones_kw = _scale(zones_kw, given.zones_kwh, name)

@@ -9,6 +9,7 @@ from enrima_ctl.invest.advice import Advice
 from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import cvar, expected, scenario_totals
 from enrima_ctl.invest.indicators import StudyLedger, indicators
+from enrima_ctl.invest.options import option_entry
 from enrima_ctl.invest.search import SearchResult, StudyModel
 from enrima_ctl.invest.stock import amount
 from enrima_ctl.invest.study import COST, Study
@@ -22,9 +23,9 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
     """Everything that the study found."""
     model, best = advice.model, advice.best
     study, table = model.study, model.study.table
-    assert best.outcome is not None
-    before, after = StudyLedger(model, model.do_nothing), StudyLedger(model, best.outcome)
-    actions = _actions(model, best.outcome)
+    review = advice.review
+    before, after = StudyLedger(model, model.do_nothing), StudyLedger(model, review.outcome)
+    actions = _actions(model, review.outcome)
     do_nothing = _figures(before, before)
     return {
         "version": VERSION,
@@ -43,14 +44,18 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
         "status": "time_limit" if best.timed_out else "solved",
         "gap": best.gap,
         "seconds": advice.seconds,
-        "answer": _answer(before, after),
+        "checked_on_every_hour": review.saving_change_eur is not None,
+        "sizes_refined": review.refined,
+        "answer": _answer(before, after, review.saving_change_eur or 0.0),
+        "options": [option_entry(model.stock, worth) for worth in review.worths],
+        "controller": review.controller,
         "do_nothing": do_nothing,
         "invest": _figures(after, before)
         | {
             "now": [action for action in actions if action["year"] == 1],
             "later": [action for action in actions if action["year"] > 1],
             "expected_bought": _expected_bought(actions),
-            "expected_tariff_years": _tariff_years(model, best.outcome),
+            "expected_tariff_years": _tariff_years(model, review.outcome),
         },
         "futures": _scenarios(study),
         "front": [_point(model, found) for found in advice.front],
@@ -58,10 +63,10 @@ def document(advice: Advice, settings: Sequence[str] = ()) -> Document:
     }
 
 
-def _answer(before: StudyLedger, after: StudyLedger) -> Document:
+def _answer(before: StudyLedger, after: StudyLedger, more_saved_eur: float) -> Document:
     """Year 1 against doing nothing: what is spent, what is saved, and the one over the other."""
     (spent_before, bill_before), (spent, bill) = (books.first_year_eur for books in (before, after))
-    extra_eur, saving_eur = spent - spent_before, bill_before - bill
+    extra_eur, saving_eur = spent - spent_before, bill_before - bill + more_saved_eur
     gain = expected(after.study, before.outcome.metrics - after.outcome.metrics)
     return {
         "cost_eur": spent,
@@ -190,14 +195,13 @@ def _tariff_years(model: StudyModel, outcome: Evaluation) -> dict[str, float]:
 
 
 def _notes(advice: Advice, do_nothing: Document) -> list[str]:
-    study, best = advice.model.study, advice.best
-    assert best.outcome is not None
-    notes = list(study.notes)
+    study, plan = advice.model.study, advice.review.outcome.plan
+    notes = [*advice.review.notes, *study.notes]
     for name, kwh in do_nothing["expected_unserved_kwh"].items():
         priced = "" if study.table.unserved_eur_kwh else ", which its figures leave out"
         notes.append(f"Doing nothing leaves {kwh:,.0f} kWh of {name} unserved{priced}.")
     stock = advice.model.stock
-    full = (stock.units(best.outcome.plan) > stock.most - 1e-6) & (stock.most > 1)
+    full = (stock.units(plan) > stock.most - 1e-6) & (stock.most > 1)
     names = [t.name for t, at in zip(study.technologies, full.T, strict=True) if at.any()]
     if names:
         notes.append(f"The plan reaches max_units of {', '.join(names)}; more might pay.")

@@ -14,10 +14,15 @@ TIE_BREAK = 1e-3
 
 def cvar(values: Array, probability: Array, confidence: float) -> float:
     """The mean of the highest values, whose probability is 1 less the confidence."""
-    order = np.argsort(-values)
+    return float(tail_shares(values, probability, confidence) @ values)
+
+
+def tail_shares(values: Array, probability: Array, confidence: float) -> Array:
+    """The weight of each value in the CVaR."""
+    order, share = np.argsort(-values), np.zeros(len(values))
     above = np.cumsum(probability[order]) - probability[order]
-    share = np.clip(1 - confidence - above, 0, probability[order])
-    return float(share @ values[order] / share.sum())
+    share[order] = np.clip(1 - confidence - above, 0, probability[order])
+    return np.asarray(share / share.sum())
 
 
 def scenario_totals(study: Study, metrics: Array) -> Array:
@@ -59,7 +64,8 @@ class Goal:
         return sorted({COST, self.metric, *self.caps})
 
     @property
-    def _risk(self) -> float:
+    def risk(self) -> float:
+        """The weight of the CVaR."""
         return min(self.risk_weight, 1 - TIE_BREAK)
 
     def value(self, metrics: Array) -> float:
@@ -69,7 +75,7 @@ class Goal:
         totals = scenario_totals(study, metrics)[:, self.metric] / self.scale[self.metric]
         chances = np.array([leaf.probability for leaf in study.leaves])
         tail = cvar(totals, chances, study.table.confidence)
-        return float(self.weights @ mean + self._risk * (tail - mean[self.metric]))
+        return float(self.weights @ mean + self.risk * (tail - mean[self.metric]))
 
     def excess(self, metrics: Array) -> float:
         """The most by which a cap is passed, scaled; zero within rounding."""
@@ -84,14 +90,14 @@ class Goal:
         study = self.study
         share = study.probability[:, None] * study.discount
         weights = self.weights
-        weights[self.metric] -= self._risk
+        weights[self.metric] -= self.risk
         cost = dict(zip(amounts.ravel().tolist(), (share * weights).ravel().tolist(), strict=True))
-        if self._risk:
+        if self.risk:
             threshold = program.column(-INF)
-            cost[threshold] = self._risk
+            cost[threshold] = self.risk
             for leaf in study.leaves:
                 above = program.column()
-                cost[above] = self._risk * leaf.probability / (1 - study.table.confidence)
+                cost[above] = self.risk * leaf.probability / (1 - study.table.confidence)
                 path = [
                     (amounts[i, self.metric], study.discount[i, self.metric]) for i in leaf.path
                 ]

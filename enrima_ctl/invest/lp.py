@@ -65,6 +65,11 @@ class LinearProgram:
         self._columns: list[int] = []
         self._values: list[float] = []
 
+    def __copy__(self) -> "LinearProgram":
+        other = LinearProgram()
+        vars(other).update({key: list(values) for key, values in vars(self).items()})
+        return other
+
     def column(self, lower: float = 0.0, upper: float = INF) -> int:
         """Add one variable."""
         self.lower.append(lower)

@@ -43,7 +43,7 @@ class Master:
 
     def __init__(self, stock: Stock, goal: Goal):
         self._stock, self._goal = stock, goal
-        self._program = program = copy.deepcopy(stock.program)
+        self._program = program = copy.copy(stock.program)
         nodes, modes = stock.modes.shape
         amounts = program.columns(nodes * 3, -INF).reshape(nodes, 3)
         self._running = program.columns(nodes * modes * 3, -INF).reshape(nodes, modes, 3)

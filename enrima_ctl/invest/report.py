@@ -36,6 +36,15 @@ def render(result: Document) -> str:
             html.paragraph(" ".join(rest)),
             table(wording.now_rows(result)),
         ),
+    ]
+    if result["options"]:
+        key = html.small_print(wording.options_key(result))
+        options = table(wording.option_rows(result), "", 2)
+        sections.append(html.section("What each option is worth", options, key))
+    if lines := wording.controller(result):
+        gain = html.paragraph(_spaced(lines[0])), html.small_print(lines[1])
+        sections.append(html.section("What the controller adds", *gain))
+    sections += [
         html.section(
             "Against doing nothing",
             html.tiles(

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -57,9 +56,9 @@ class Change:
 class Stock:
     """The strategic columns and rows. A plan is a value for each of these columns."""
 
-    def __init__(self, study: Study, price_shares: Mapping[str, float] | None = None):
-        """``price_shares`` multiply the prices of options. They leave the columns as they are."""
-        self.study, self._price_shares = study, price_shares or {}
+    def __init__(self, study: Study, price_factor: float = 1.0):
+        """``price_factor`` multiplies the price of every unit. The columns stay the same."""
+        self.study, self._price_factor = study, price_factor
         self.program = LinearProgram()
         self.whole: list[IntegerColumn] = []
         self.changes: list[Change] = []
@@ -201,8 +200,7 @@ class Stock:
         cohorts, orders = [], []
         for band, end in zip(bands, [*(each.from_units for each in bands[1:]), INF], strict=True):
             column = self._units_column(node, technology, bought=True)
-            price_eur = band.cost_eur * self._price_shares.get(technology.option, 1.0)
-            paid_eur = max(price_eur * index - grant_eur, 0.0)
+            paid_eur = max(band.cost_eur * self._price_factor * index - grant_eur, 0.0)
             cost_eur = [(column, paid_eur)]
             self._embody(node, technology, column, offer.embodied_co2_kg)
             if sized and (sized.has_orders or sized.min_units):

@@ -87,7 +87,61 @@ def scope(result: Document) -> str:
 def proof(result: Document) -> str:
     """How good the plan is known to be."""
     stopped = "Stopped at the time limit. " if result["status"] == "time_limit" else ""
-    return f"{stopped}The plan is proven to be within {result['gap']:.2%} of the best."
+    text = f"{stopped}The plan is proven to be within {result['gap']:.2%} of the best"
+    if result["sizes_refined"]:
+        return f"{text} on the typical days. Year 1's sizes were then refined on all 8760 hours."
+    checked = " Year 1 was checked on all 8760 hours." if result["checked_on_every_hour"] else ""
+    return f"{text}.{checked}"
+
+
+def option_rows(result: Document) -> Rows:
+    """Each option's own worth, the chosen ones first. The first row is the header."""
+    rows = [["Option", "Advice", "Worth, €", "Price of a unit, €", "Would pay at, €"]]
+    for each in sorted(result["options"], key=lambda o: (not o["chosen"], -(o["worth_eur"] or 0))):
+        name, worth_eur = each["name"], each["worth_eur"]
+        name += _size(each["size"], each["size_unit"]) if "size" in each else ""
+        advice, pays_at = "take it" if each["chosen"] else "leave it", ""
+        if each["chosen"] and each.get("year", 1) > 1:
+            advice = f"from year {each['year']}"
+        if worth_eur is None:
+            worth = "needed" if each["chosen"] else "ruled out"
+        else:
+            worth = "+" * (worth_eur >= 0.5) + figure(worth_eur, 0)
+            if not each["chosen"] and each["unit_cost_eur"] is not None:
+                price_eur = each["break_even_unit_cost_eur"]
+                pays_at = "no price" if price_eur is None else figure(price_eur)
+        rows.append([name, advice, worth, figure(each["unit_cost_eur"]), pays_at])
+    return rows
+
+
+def options_key(result: Document) -> str:
+    """How to read the options."""
+    return (
+        f"An option's worth is what the best plan with it gains over the best without it, in "
+        f"{result['years']} years and today's money. Worths overlap, so do not add them up."
+    )
+
+
+def controller(result: Document) -> list[str]:
+    """What the controller adds, never without what that does to comfort."""
+    if not (found := result["controller"]):
+        return []
+    saving_eur, base_eur = found["saving_eur_year"], found["rules_cost_eur_year"]
+    share = f" ({abs(saving_eur) / base_eur:.1%})" if base_eur > max(abs(saving_eur), 1) else ""
+    extra_kh, air_m3 = (
+        found[f"extra_{k}_year"] for k in ("discomfort_kh", "fresh_air_shortfall_m3")
+    )
+    text = (
+        f"With this equipment, the controller {'saves' if saving_eur >= 0 else 'LOSES'} "
+        f"{figure(abs(saving_eur), 0)} € a year{share} against well-tuned rules, with "
+        f"{figure(abs(extra_kh), 0)} K·h a year {'more' if extra_kh > 0 else 'less'} discomfort"
+    )
+    text += f" and {figure(air_m3, 0)} m³ more lack of fresh air" * (air_m3 >= 1)
+    method = (
+        f"That is from {found['days']} simulated days, scaled to the year. The plan's saving "
+        "already assumes that equipment is run at its best, so do not add the two."
+    )
+    return [in_currency(result, f"{text}."), method]
 
 
 def headlines(result: Document) -> list[tuple[str, str, float, float]]:

@@ -46,6 +46,12 @@ def solved(site=None, front_points=0, **invest):
     return document(advise(small_site(site, **invest), gap=0, front_points=front_points))
 
 
+def weighed(site=None, **invest):
+    """Each option by its name, on the typical days."""
+    result = document(advise(small_site(site, **invest), gap=0, weighs=True))
+    return {option["name"]: option for option in result["options"]}
+
+
 def steps(result):
     """The plan as (year, scenario, action, name, units)."""
     actions = result["invest"]["now"] + result["invest"]["later"]

@@ -60,7 +60,9 @@ def test_the_terminal_gives_the_advice_and_progress_goes_apart(capsys, site):
     for line in (
         "Buy seals.",
         "That costs 1 €. It saves 88 € a year at today's prices, and pays back in 0.0 years.",
-        "The plan is proven to be within 0.00% of the best.",
+        "The plan is proven to be within 0.00% of the best on the typical days. Year 1's sizes "
+        "were then refined on all 8760 hours.",
+        "stove 1.00 kW from year 2 +24 3,500",
         "Expected cost, k€ 3.50 3.13 -10.7%",
         "Cost at 50% CVaR, k€ 4.82 4.29 -11.0%",
         "buy seals 1 1",
@@ -75,7 +77,9 @@ def test_the_terminal_gives_the_advice_and_progress_goes_apart(capsys, site):
 
 def test_json_and_the_report_hold_the_same_advice(capsys, site, tmp_path):
     report = tmp_path / "advice.html"
-    result = run_json(capsys, "invest", site, "--gap", 0, "--front", 2, "--report", report)
+    result = run_json(
+        capsys, "invest", site, "--gap", 0, "--front", 2, "--report", report, "--quick"
+    )
     assert (result["status"], result["gap"]) == ("solved", approx(0, abs=1e-6))
     figures = [result[side][key] for side in ("do_nothing", "invest") for key in FIGURES]
     assert figures == approx([3504, 4818, BEST_EUR, 4289.4])
@@ -107,9 +111,9 @@ def test_at_the_time_limit_there_is_a_plan_and_its_gap_is_true(capsys, site, mon
     statuses = []
     for limit_s in (0, 2, 4, 8, 1000):
         clock = SimpleNamespace(monotonic=itertools.count().__next__)
-        for module in ("advice", "search"):
+        for module in ("advice", "search", "sizing"):
             monkeypatch.setattr(f"enrima_ctl.invest.{module}.time", clock)
-        result = run_json(capsys, "invest", site, "--gap", 0, "--time-limit", limit_s)
+        result = run_json(capsys, "invest", site, "--gap", 0, "--time-limit", limit_s, "--quick")
         cost_eur = result["invest"]["expected_cost_eur"]
         assert cost_eur * (1 - result["gap"]) - 0.01 <= BEST_EUR <= cost_eur + 0.01
         statuses.append(
@@ -125,7 +129,7 @@ def test_a_metered_file_gives_demand_and_prices(capsys, site, tmp_path):
     rows = (f"{hour},{2 + hour.hour % 2 * 2},0.2" for hour in hours)
     meter = tmp_path / "meter.csv"
     meter.write_text("\n".join(["time,load_heat_kw,price_heat_eur_kwh", *rows]))
-    result = run_json(capsys, "invest", site, "--front", 0, "--metered", meter)
+    result = run_json(capsys, "invest", site, "--front", 0, "--quick", "--metered", meter)
     assert result["do_nothing"]["expected_cost_eur"] == approx(4 * 8760 * 3 * 0.2)
     assert "Demand for heat is as metered." in result["notes"]
 
@@ -137,14 +141,14 @@ def test_market_prices_get_the_sites_fees_and_vat(capsys, site, tmp_path):
     prices.write_text("\n".join(["time,spot_heat_eur_kwh", *rows]))
     fees = "load_kw = 1, spot_fees_eur_kwh = 0.1, spot_vat = 0.2,"
     site.write_text(site.read_text("utf-8").replace("load_kw = 1,", fees), "utf-8")
-    result = run_json(capsys, "invest", site, "--front", 0, "--prices", prices)
+    result = run_json(capsys, "invest", site, "--front", 0, "--quick", "--prices", prices)
     assert result["do_nothing"]["expected_cost_eur"] == approx(4 * 8760 * (0.1 + 0.1) * 1.2)
 
 
 def test_one_scenario_shows_no_risk_and_money_is_the_sites(capsys, site, tmp_path):
     text = site.read_text("utf-8").replace("volatility = 0.5", "volatility = 0")
     site.write_text('currency = "NOK"\n' + text.replace("= 3500", "= 1752"), "utf-8")
-    assert main(["invest", str(site), "--gap", "0", "--report", str(tmp_path / "a.html")]) == 0
+    assert main(["invest", str(site), "--quick", "--report", str(tmp_path / "a.html")]) == 0
     printed = capsys.readouterr().out
     assert printed.splitlines()[1:3] == [
         "Buy stove 1.00 kW.",
@@ -161,7 +165,7 @@ def test_a_weather_file_gives_the_sun(capsys, site, shared_data):
     site.write_text(f"{panels}performance_ratio = 0.5 }}\n{text}", "utf-8")
     epw = next((shared_data / "weather").glob("AUT*.epw"))
     sun_kwh = sum(float(row.split(",")[13]) for row in epw.read_text("latin-1").splitlines()[8:])
-    result = run_json(capsys, "invest", site, "--front", 0, "--weather", epw)
+    result = run_json(capsys, "invest", site, "--front", 0, "--quick", "--weather", epw)
     bought_kwh = result["do_nothing"]["expected_primary_energy_kwh"] / 4
     assert 8760 - bought_kwh == approx(0.5 * sun_kwh / 1000, rel=0.01)
 
