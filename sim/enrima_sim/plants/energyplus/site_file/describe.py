@@ -73,7 +73,7 @@ def _describe(model: Path, name: str, weather: Path | None) -> tuple[Keys, Comme
             "latitude_deg": place.number(1),
             "longitude_deg": place.number(2),
         },
-        "control": {"step_minutes": 30, "horizon_hours": 48, "fine_hours": 8},
+        "control": {"step_minutes": 30, "horizon_hours": 24, "fine_hours": 6},
         "carriers": {},
         "air_handlers": {each: hvac.air_handler(each) for each in loops},
         "zones": {},
