@@ -16,7 +16,9 @@ from enrima_ctl.model.in_place import InPlace
 Iterate = tuple[Array, Array, Array]
 
 _MOST_STEPS = 50
-_PUSH = 1e-3  # How far inside its bounds the first point is put.
+# How far inside its bounds the first point is put. A program that has changed much needs the
+# second: from the first, its early steps together go less than this share of the way.
+_NEAR_PUSH, _FAR_PUSH, _EARLY_STEPS, _LEAST_PROGRESS = 1e-3, 0.1, 5, 0.15
 _TO_BOUNDARY = 0.995
 _LEAST_SHARE, _MOST_SHARE = 0.03, 0.3
 _STUCK = 1e-6  # The share of a Newton step under which there is no more progress.
@@ -56,34 +58,36 @@ class Predictor:
     ) -> Iterate | None:
         """A point that solves the program at the barrier, if the steps settle."""
         with np.errstate(all="ignore"):
-            return self._iterate(start, parameters, lower, upper)
+            point = self._iterate(start, parameters, lower, upper, _NEAR_PUSH)
+            return point or self._iterate(start, parameters, lower, upper, _FAR_PUSH)
 
     def _iterate(
-        self, start: Iterate, parameters: Array, lower: Array, upper: Array
+        self, start: Iterate, parameters: Array, lower: Array, upper: Array, push: float
     ) -> Iterate | None:
         (x, bound_duals, duals), count, free = start, len(lower), lower < upper
         # Each bound and inequality has a gap and a multiplier, whose product goes to the barrier.
         below, above = (np.flatnonzero(free & np.isfinite(side)) for side in (lower, upper))
         bounded, rows = np.concatenate((below, above)), count + self._rows
         signs, bounds = np.repeat([1.0, -1.0], (len(below), len(above))), len(bounded)
-        inside = np.minimum(_PUSH, (upper - lower) / 4)
+        inside = np.minimum(push, (upper - lower) / 4)
         point, constants = self._system.arguments
         point[:count], point[count:] = x.clip(lower + inside, upper - inside), duals
         constants[:] = parameters
-        pushes = np.maximum(np.concatenate((-signs * bound_duals[bounded], -point[rows])), _PUSH)
+        pushes = np.maximum(np.concatenate((-signs * bound_duals[bounded], -point[rows])), push)
         point[rows] = -pushes[bounds:]
         matrix, residual = self._system()
         gaps = np.concatenate(
             (
                 signs * (point[bounded] - np.concatenate((lower[below], upper[above]))),
-                np.maximum(-residual[rows], _PUSH),
+                np.maximum(-residual[rows], push),
             )
         )
         size, fixed = len(point), np.flatnonzero(~free)
         left, right = self._solve.arguments
         gap_moves, push_moves = np.empty((2, len(gaps)))
         primal = dual = 0.5
-        for _ in range(_MOST_STEPS):
+        progress = 0.0
+        for step in range(1, _MOST_STEPS + 1):
             # The further the last step went, the more of the way to the barrier this one asks.
             share = min(max((1 - min(primal, dual)) ** 2, _LEAST_SHARE), _MOST_SHARE)
             target = max(share * float(gaps @ pushes) / len(gaps), self._barrier)
@@ -108,6 +112,9 @@ class Predictor:
             self._system()
             worst = float((gaps * pushes).max())
             if not np.isfinite(worst) or max(primal, dual) < _STUCK:
+                break
+            progress += min(primal, dual)
+            if push == _NEAR_PUSH and step == _EARLY_STEPS and progress < _LEAST_PROGRESS:
                 break
             if worst < 5 * self._barrier:
                 bound_duals = -np.bincount(bounded, signs * pushes[:bounds], count)
