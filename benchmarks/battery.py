@@ -10,7 +10,7 @@ from datetime import date
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 from year import AUSTRIA, DATA, print_row
 
 from enrima_ctl.core.series import Series
@@ -86,24 +86,37 @@ def bill_eur(run: Trace) -> float:
 
 
 def foresight_eur(run: Trace, export: bool) -> float:
-    """The least bill for the whole run, by a linear program that shares nothing with the model."""
+    """The least bill for the whole run, by a MILP that shares nothing with the model."""
     meter, steps, hours = run.group("carrier.electricity"), len(run), run.hours[0]
     one, sun_kw = sparse.eye(steps), run["equipment.pv.available_kw"]
-    change = one - sparse.eye(steps, k=-1)
-    # Purchase, sale, PV, charge, discharge and level.
+    price, sale_price, load_kw = (
+        meter[k] for k in ("price_eur_kwh", "sale_price_eur_kwh", "load_kw")
+    )
+    change, zeros = one - sparse.eye(steps, k=-1), np.zeros(steps)
+    most_sold_kw = np.maximum(sun_kw - load_kw + 5 * export, 0)
+    # Purchase, sale, PV, charge, discharge, level, and whether it buys and whether it charges.
     rows = [
-        [one, -one, one, -one, one, None],
-        [None, None, None, -0.95 * hours * one, hours / 0.95 * one, change],
+        [one, -one, one, -one, one, None, None, None],
+        [None, None, None, -0.95 * hours * one, hours / 0.95 * one, change, None, None],
+        [one, None, None, None, None, None, -sparse.diags(load_kw + 5), None],
+        [None, one, None, None, None, None, sparse.diags(most_sold_kw), None],
+        [None, None, None, one, None, None, None, -5 * one],
+        [None, None, None, None, one, None, None, 5 * one],
     ]
-    worth, zeros = meter["price_eur_kwh"].mean() / 0.95, np.zeros(steps)
-    costs = [meter["price_eur_kwh"] * hours, -meter["sale_price_eur_kwh"] * hours, *[zeros] * 4]
-    most_sold_kw = np.maximum(sun_kw - meter["load_kw"] + 5 * export, 0)
-    most = np.concatenate([zeros + 99, most_sold_kw, sun_kw, zeros + 5, zeros + 5, zeros + 10])
-    found = linprog(
-        np.append(np.concatenate(costs)[:-1], -worth),
-        A_eq=sparse.bmat(rows),
-        b_eq=np.concatenate([meter["load_kw"], [5], zeros[1:]]),
-        bounds=np.column_stack([0 * most, most]),
+    balances = np.concatenate([load_kw, [5], zeros[1:]])
+    highs = np.concatenate([balances, zeros, most_sold_kw, zeros, zeros + 5])
+    lows = np.append(balances, np.full(4 * steps, -np.inf))
+    costs = np.concatenate([price * hours, -sale_price * hours, *[zeros] * 6])
+    costs[6 * steps - 1] = -(worth := price.mean() / 0.95)
+    most = [load_kw + 5, most_sold_kw, sun_kw, *(zeros + each for each in (5, 5, 10, 1, 1))]
+    # Only at these prices would it pay to buy and sell, or to charge and discharge, at once.
+    is_binary = np.concatenate([*[zeros] * 6, price < sale_price, price < 0])
+    found = milp(
+        costs,
+        integrality=is_binary,
+        bounds=Bounds(0, np.concatenate(most)),
+        constraints=LinearConstraint(sparse.bmat(rows), lows, highs),
+        options={"mip_rel_gap": 1e-6},
     )
     return float(found.fun + 5 * worth)
 
