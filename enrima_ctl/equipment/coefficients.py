@@ -66,7 +66,7 @@ class Conversion:
 
 
 @dataclass(frozen=True, eq=False)
-class Store:
+class StoreCoefficients:
     """A content that is carried from hour to hour. Its limits hold at each hour's end."""
 
     carrier: str
@@ -92,7 +92,7 @@ class Coefficients:
     size: float
     size_unit: str
     conversions: tuple[Conversion, ...] = ()
-    store: Store | None = None
+    store: StoreCoefficients | None = None
     running_cost_eur_kwh: float = 0.0
     """Per kWh of main output or discharge."""
     left_out: tuple[str, ...] = ()
@@ -107,7 +107,7 @@ def flexible_load(
     efficiency: float = 1.0,
     max_discharge_kw: float = 0.0,
     spare_kwh: tuple[float, float] = (0.0, 0.0),
-) -> Store:
+) -> StoreCoefficients:
     """A load that must get an energy in each stay, at times that the study chooses.
 
     ``connected`` is the share of each hour that lies in a stay. The content is how far the load is
@@ -126,7 +126,7 @@ def flexible_load(
             even_kwh = np.cumsum(use_kw[run])
             least_kwh[run[:-1]] = -even_kwh[:-1] - spare_kwh[0]
             most_kwh[run[:-1]] = even_kwh[-1] - even_kwh[:-1] + spare_kwh[1]
-    return Store(
+    return StoreCoefficients(
         carrier,
         max_kw * connected.reshape(shape),
         max_discharge_kw * connected.reshape(shape),

@@ -27,7 +27,7 @@ from enrima_ctl.core.table import (
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.equipment.battery_policy import INVERTER_ROOM, BatteryPolicy, meter_of
-from enrima_ctl.equipment.coefficients import Coefficients, Store, StudyYear
+from enrima_ctl.equipment.coefficients import Coefficients, StoreCoefficients, StudyYear
 from enrima_ctl.equipment.hybrid import HybridInverter
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.storage import level_after_kwh
@@ -148,7 +148,7 @@ class Storage(Equipment):
         return StorageModel(program, name, self)
 
     def coefficients(self, year: StudyYear) -> Coefficients:
-        store = Store(
+        store = StoreCoefficients(
             self.carrier,
             self.max_charge_kw,
             self.max_discharge_kw,

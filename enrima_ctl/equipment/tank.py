@@ -20,7 +20,7 @@ from enrima_ctl.core.table import Name, NonNegative, Positive
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.core.trigger import Trigger
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment
-from enrima_ctl.equipment.coefficients import Coefficients, Conversion, Store, StudyYear
+from enrima_ctl.equipment.coefficients import Coefficients, Conversion, StoreCoefficients, StudyYear
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.radiator import WATER_KJ_M3K
 
@@ -137,7 +137,7 @@ class Tank(Equipment):
         top_c = max(min(self.max_temp_c, self.reachable_c(year.site)), low_c)
         least_c = np.minimum(year.scheduled(self.min_temp_c.timetable()), top_c)
         most_kw = self.kwh_k * (self.max_temp_c - COLD_WATER_C)
-        store = Store(
+        store = StoreCoefficients(
             self.carrier,
             most_kw,
             most_kw,

@@ -14,7 +14,7 @@ from scipy import sparse
 from enrima_ctl.core import billing
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
-from enrima_ctl.equipment.coefficients import Coefficients, Hourly, Store
+from enrima_ctl.equipment.coefficients import Coefficients, Hourly, StoreCoefficients
 from enrima_ctl.invest.lp import INF, Columns, LinearProgram
 from enrima_ctl.invest.stores import add_content, add_seasonal_content
 from enrima_ctl.invest.study import CO2, COST, PRIMARY, Contract, Era, Mode, Study
@@ -117,7 +117,7 @@ class Layout:
         if unit.store:
             self._add_store(index, name, unit.store)
 
-    def _add_store(self, index: int, name: str, store: Store) -> None:
+    def _add_store(self, index: int, name: str, store: StoreCoefficients) -> None:
         charge = self.charge[name] = self._sized(index, store.max_charge_kw)
         discharge = self._sized(index, store.max_discharge_kw)
         self.output[name].append(discharge)

@@ -12,9 +12,9 @@ import numpy as np
 from enrima_ctl.core.series import Array
 from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import Goal
+from enrima_ctl.invest.like_years import LikeYear, gather, node_weights
 from enrima_ctl.invest.lp import INF, Columns, Terms, add_rows, solve
 from enrima_ctl.invest.operation import Cut, Operation
-from enrima_ctl.invest.periods import Period, gather, node_weights
 from enrima_ctl.invest.search import StudyModel
 from enrima_ctl.invest.stock import Stock
 from enrima_ctl.invest.study import COST, Era, Study
@@ -44,9 +44,9 @@ class Sized:
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """The nodes of a period that are in one mode."""
+    """The nodes of a like year that are in one mode."""
 
-    period: Period
+    like: LikeYear
     mode: int
     nodes: list[int]
     weights: Array
@@ -70,11 +70,11 @@ class Sizer:
         self.tolerance_eur = _TOLERANCE * float(
             self.weights @ np.abs(model.do_nothing.metrics[:, COST]) + 1
         )
-        self._periods = gather(model.stock, start.plan, self.weights)
+        self._like_years = gather(model.stock, start.plan, self.weights)
         self._owning_eur = self.owning_eur(model.stock)
         self._operation = lru_cache(4)(self._new_operation)
         self._costs: dict[tuple[Any, ...], float] = {}
-        self._cuts: dict[tuple[Period, int], list[Cut]] = defaultdict(list)
+        self._cuts: dict[tuple[LikeYear, int], list[Cut]] = defaultdict(list)
         self._needs = [cut for cut in model.cuts if not cut.weights.any()]
         """What single nodes need to be feasible."""
         bought = (c for c in model.stock.changes if c.action == "buy" and c.node.year == 1)
@@ -113,7 +113,7 @@ class Sizer:
         """
         groups, owning_eur = self._groups(variation), self._owning_eur + extra_eur
         for group in groups:
-            if not self._cuts[group.period, group.mode]:
+            if not self._cuts[group.like, group.mode]:
                 self._running_eur(group, near)
         master = _Master(self._stock, self._start.plan, variation, groups, owning_eur)
         best, best_eur = near, INF
@@ -143,25 +143,25 @@ class Sizer:
 
     def _groups(self, variation: Variation) -> list[_Group]:
         groups = []
-        for period in self._periods:
-            for mode in sorted({variation.modes[node] for node in period.members}):
-                nodes = [node for node in period.members if variation.modes[node] == mode]
-                groups.append(_Group(period, mode, nodes, self.weights[nodes]))
+        for like in self._like_years:
+            for mode in sorted({variation.modes[node] for node in like.members}):
+                nodes = [node for node in like.members if variation.modes[node] == mode]
+                groups.append(_Group(like, mode, nodes, self.weights[nodes]))
         return groups
 
     def _running_eur(self, group: _Group, plan: Array) -> float:
         units = np.average(self._stock.units(plan)[group.nodes], axis=0, weights=group.weights)
-        return self._year_eur(group.period, group.mode, units) * float(group.weights.sum())
+        return self._year_eur(group.like, group.mode, units) * float(group.weights.sum())
 
-    def _year_eur(self, period: Period, mode: int, units: Array) -> float:
+    def _year_eur(self, like: LikeYear, mode: int, units: Array) -> float:
         """A year's running cost, which is infinite if it cannot be run."""
-        key = period, mode, *units.round(9)
+        key = like, mode, *units.round(9)
         if key not in self._costs:
             self._tick()
             if time.monotonic() > self._deadline:
                 raise OutOfTimeError
-            run = self.operation(mode, period.node).run(period.node, units, _ONLY_COST)
-            self._cuts[period, mode] += run.cuts
+            run = self.operation(mode, like.node).run(like.node, units, _ONLY_COST)
+            self._cuts[like, mode] += run.cuts
             self._costs[key] = float(run.metrics[COST]) if run.feasible else INF
         return self._costs[key]
 
@@ -209,11 +209,11 @@ class _Master:
         highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
         self._added: set[Cut] = set()
 
-    def add(self, cuts: dict[tuple[Period, int], list[Cut]], needs: list[Cut]) -> None:
+    def add(self, cuts: dict[tuple[LikeYear, int], list[Cut]], needs: list[Cut]) -> None:
         """Add those of the cuts that it lacks."""
         rows: dict[Cut, Terms] = {}
         for group, running, units in zip(self._groups, self._running, self._units, strict=True):
-            for cut in cuts[group.period, group.mode]:
+            for cut in cuts[group.like, group.mode]:
                 if cut not in self._added:
                     rows[cut] = [(running, cut.weights[COST]), *zip(units, -cut.slope, strict=True)]
         for cut in needs:

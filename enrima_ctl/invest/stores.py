@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from enrima_ctl.equipment.coefficients import Hourly, Store
+from enrima_ctl.equipment.coefficients import Hourly, StoreCoefficients
 from enrima_ctl.invest.days import Days
 from enrima_ctl.invest.lp import INF, Columns, LinearProgram
 
@@ -14,7 +14,11 @@ Sized = Callable[[Hourly, Hourly], Columns]
 
 
 def add_content(
-    program: LinearProgram, store: Store, gains: list[tuple[Any, Any]], days: Days, sized: Sized
+    program: LinearProgram,
+    store: StoreCoefficients,
+    gains: list[tuple[Any, Any]],
+    days: Days,
+    sized: Sized,
 ) -> None:
     """A content that ends each day as it began, or, over all the days, each year."""
     level = sized(store.most_kwh, store.least_kwh)
@@ -23,7 +27,11 @@ def add_content(
 
 
 def add_seasonal_content(
-    program: LinearProgram, store: Store, gains: list[tuple[Any, Any]], days: Days, sized: Sized
+    program: LinearProgram,
+    store: StoreCoefficients,
+    gains: list[tuple[Any, Any]],
+    days: Days,
+    sized: Sized,
 ) -> None:
     """A content at the start of each day of the year, plus the change within its typical day."""
     count, kept = len(days.chosen), 1 - store.loss_per_h

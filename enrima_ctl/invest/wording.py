@@ -131,10 +131,11 @@ def controller(result: Document) -> list[str]:
     extra_kh, air_m3 = (
         found[f"extra_{k}_year"] for k in ("discomfort_kh", "fresh_air_shortfall_m3")
     )
+    comfort = f"{figure(abs(extra_kh), 0)} K·h a year {'more' if extra_kh > 0 else 'less'}"
     text = (
         f"With this equipment, the controller {'saves' if saving_eur >= 0 else 'LOSES'} "
         f"{figure(abs(saving_eur), 0)} € a year{share} against well-tuned rules, with "
-        f"{figure(abs(extra_kh), 0)} K·h a year {'more' if extra_kh > 0 else 'less'} discomfort"
+        f"{comfort if round(extra_kh) else 'the same'} discomfort"
     )
     text += f" and {figure(air_m3, 0)} m³ more lack of fresh air" * (air_m3 >= 1)
     method = (

@@ -117,4 +117,4 @@ def test_the_closed_loop_runs_on_what_was_bought(reverse):
     found = result["controller"]
     assert found["rules_cost_eur_year"] == approx(30 * 8760 * 0.02, rel=0.15)
     assert abs(found["saving_eur_year"]) < 0.03 * found["rules_cost_eur_year"]
-    assert "K·h a year" in wording.controller(result)[0]
+    assert "with the same discomfort" in wording.controller(result)[0]

@@ -15,11 +15,11 @@ from enrima_ctl.invest.study import COST
 from enrima_ctl.invest.tree import TreeNode
 from enrima_ctl.site.invest_options import in_year
 
-_PERIODS = 3
+_LIKE_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class LikeYear:
     """Nodes that are run as one."""
 
     node: TreeNode
@@ -40,7 +40,7 @@ def node_weights(goal: Goal, outcome: Evaluation) -> Array:
     return np.asarray(weights * study.discount[:, COST])
 
 
-def gather(stock: Stock, plan: Array, weights: Array) -> list[Period]:
+def gather(stock: Stock, plan: Array, weights: Array) -> list[LikeYear]:
     """Nodes of one mode, era and set of limits, clustered by their trends and what is installed."""
     study, table = stock.study, stock.study.table
     limits = [table.max_co2_kg_year, table.min_efficiency]
@@ -56,15 +56,15 @@ def gather(stock: Stock, plan: Array, weights: Array) -> list[Period]:
     points = np.hstack(
         [np.log(trends + 0.1), outlived, units / np.maximum(units.max(axis=0), 1e-6)]
     )
-    periods = []
+    like_years = []
     for nodes in map(np.array, alike.values()):
         distance = cdist(points[nodes], points[nodes])
-        count = max(round(_PERIODS * weights[nodes].sum() / weights.sum()), 1)
+        count = max(round(_LIKE_YEARS * weights[nodes].sum() / weights.sum()), 1)
         medoids = k_medoids(distance * weights[nodes, None], count)
         nearest = distance[:, medoids].argmin(axis=1)
         for place, medoid in enumerate(medoids):
             members, node = nodes[nearest == place], study.nodes[nodes[medoid]]
             means = np.average(trends[members], axis=0, weights=weights[members])
             mean_node = replace(node, trends=dict(zip(node.trends, means.tolist(), strict=True)))
-            periods.append(Period(mean_node, members.tolist()))
-    return periods
+            like_years.append(LikeYear(mean_node, members.tolist()))
+    return like_years
