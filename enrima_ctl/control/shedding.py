@@ -30,6 +30,8 @@ _REPLAN_S = 30.0
 # How long a billing peak must be passed, and how long there must be room again.
 _PEAK_HOLD_S, _ROOM_HOLD_S = 60.0, 60.0
 _TOLERANCE_KW, _NOTABLE_KW = 0.05, 1.0
+# A meter may err by this share, so a smaller breach is shed but not reported.
+_METER_ERROR = 0.03
 # At a risk aversion of 1, orders leave this share of the limit free, or of the load's spread.
 _HEADROOM_SHARE, _HEADROOM_SPREADS = 0.02, 0.5
 # Heating is not shed while a room is this far under its lower limit.
@@ -204,7 +206,7 @@ def fitted(
         draws = _cut(site, ceiling, row, loads, excess_kw, last_rank)
         cut_kw = sum(loads[name].draw_kw - kw for name, kw in draws.items())
         decision = _with_cuts(decision, ceiling, loads, draws)
-        is_over = latest.get(meter, expected_kw - cut_kw) > ceiling.kw + _TOLERANCE_KW
+        is_over = latest.get(meter, expected_kw - cut_kw) > (1 + _METER_ERROR) * ceiling.kw
         if known and is_over and excess_kw > _TOLERANCE_KW and not ceiling.devices_only:
             decision = _breach(decision, ceiling, excess_kw - cut_kw <= _TOLERANCE_KW)
             decision = replace(decision, triggers=(*decision.triggers, _again(carrier, now, 60.0)))
@@ -334,7 +336,9 @@ class LoadShedder:
         cuts_kw = {name: loads[name].draw_kw - kw for name, kw in draws.items()}
         self._changed[carrier] = now, bought_kw, cuts_kw
         decision = _with_cuts(decision, ceiling, loads, draws)
-        decision = _breach(decision, ceiling, excess_kw - sum(cuts_kw.values()) <= _TOLERANCE_KW)
+        if excess_kw > _METER_ERROR * ceiling.kw:
+            is_cured = excess_kw - sum(cuts_kw.values()) <= _TOLERANCE_KW
+            decision = _breach(decision, ceiling, is_cured)
         meters = signals.PURCHASE_READING.of(carrier), signals.LOAD_READING.of(carrier)
         again = _again(carrier, now, max((loads[name].rest_s for name in draws), default=0.0))
         if not draws and (

@@ -72,6 +72,12 @@ def test_a_cut_that_the_meter_does_not_show_is_followed_by_a_stop_and_a_plain_re
     assert "Shedding is not enough" in check(92, 15.2).warnings[0]
 
 
+def test_a_meter_that_reads_a_little_over_a_limit_is_no_breach():
+    controller = Controller(known_house(2, carriers={"heat": {"max_purchase_kw": 4}}))
+    assert not decide(controller, 10, {"purchase/heat": 4.1}).warnings
+    assert "over its limit" in decide(controller, 11, {"purchase/heat": 4.5}).warnings[0]
+
+
 def test_a_reading_that_the_site_cannot_give_sheds_nothing():
     assert charging()[1](60, 400.0) is None
 
