@@ -52,6 +52,8 @@ class Causes:
 
     def clause(self) -> str:
         """The first that holds, after a comma; or nothing."""
+        if not self._carrier:  # Outside air cools with none.
+            return ""
         tests = (
             self._paid_to_buy,
             self._own_supply,

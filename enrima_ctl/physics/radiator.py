@@ -12,6 +12,8 @@ from enrima_ctl.physics.maths import Value, exp, log, positive_part
 
 WATER_KJ_M3K = 998.2071 * 4.1855
 
+# In summer a room is as warm as the coolest water, and a solver would stall at a sharp corner.
+_CORNER_K = 0.5
 _UNITS = np.geomspace(40.0, 1e-4, 4000)
 _COOLED_SHARE = -np.expm1(-_UNITS)
 _MEAN_SHARE = _COOLED_SHARE / _UNITS
@@ -54,10 +56,11 @@ def heat_curve_kw(radiator: Nameplate, flow_m3_s: float, excess_k: Value) -> Val
     so that a solver has room between no heat and the most.
     """
     samples_k = np.geomspace(3.0, 130.0, 60)
-    terms = np.vander(samples_k**0.5, 6) * samples_k[:, None]
+    rounded_k = positive_part(samples_k, _CORNER_K)
+    terms = np.vander(rounded_k**0.5, 6) * rounded_k[:, None]
     terms /= heat_kw(radiator, flow_m3_s, samples_k)[:, None]
     weights = np.linalg.lstsq(terms, np.ones(len(terms)), rcond=None)[0]
-    excess_k = positive_part(excess_k, 0.02)
+    excess_k = positive_part(excess_k, _CORNER_K)
     root, kw_k = excess_k**0.5, 0.0
     for weight in weights.tolist():
         kw_k = kw_k * root + weight

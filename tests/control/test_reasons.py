@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from builders import BATTERY, HOUSE
 from control.room import at, by_hour
 from control.test_air_systems import ROOM, rooftop
+from enrima_ctl.control.causes import Causes
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Observation
 from enrima_ctl.site.load import change_site, parse_site
@@ -198,3 +199,8 @@ def test_a_limit_that_binds_is_named():
 def test_a_negative_price_is_named():
     decision = decide("radiator", 10, 21.0, 0.0, lambda hour: -0.05 if hour < 12 else 0.1)
     assert re.fullmatch(r"Preheating to 2\S+ °C, while heat costs -0.05 €/kWh\.", decision.reason)
+
+
+def test_cooling_that_takes_no_carrier_is_given_no_cause():
+    plan = decide("radiator", 5, 26.0, 12.0, lambda _: -0.05).plan
+    assert Causes(SITES["radiator"], plan, "main", cooling=True).clause() == ""
