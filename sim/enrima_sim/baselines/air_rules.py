@@ -31,13 +31,16 @@ class AirHandlerRule(Rule):
         self._supply_c: dict[str, float] = {}
 
     def settings(self) -> dict[str, Tunable]:
-        """The share of the supply air's range that is used, how fast, and in what weather."""
+        """In what weather the supply air is reset, over what share of its range, and how fast.
+
+        The weather is tuned first, or a warm season would make the reset look useless.
+        """
         if not any(unit.supply_air_c for unit in self._units.values()):
             return {}
         return {
+            "reset_below_c": Tunable((16, 21), 16, needs="reset"),
             "reset": Tunable((0, 0.5, 1), 1),
             "trim_k_h": Tunable((0.4, 1, 2), 1, needs="reset"),
-            "reset_below_c": Tunable((16, 21), 16, needs="reset"),
         }
 
     def prepare(self, chosen: Chosen) -> None:
