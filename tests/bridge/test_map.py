@@ -78,6 +78,12 @@ def test_check_warns_of_what_could_leave_a_zone_cold(capsys, site_file):
     assert "max is under" not in warnings
 
 
+def test_the_tables_of_the_installers_guide_load():
+    page = (ROOT / "docs" / "commissioning.md").read_text("utf-8")
+    site = house(**tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", page, re.S))))
+    assert len(site.bridge.devices["bms"].readings) == 3 and site.trial.weeks == 12
+
+
 def test_the_maps_of_the_manual_load():
     page = (ROOT / "docs" / "bridge.md").read_text("utf-8")
     first, second = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", page, re.S))
