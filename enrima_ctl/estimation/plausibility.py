@@ -198,7 +198,8 @@ class PlausibilityCheck:
             high_kw = _OVERLOAD * (carrier.max_purchase_kw + own_kw) + _OFFSET_KW
             high_kw = high_kw if is_load else highest_purchase_kw(site, owner)
             expect = expect._replace(high=high_kw, size=None)
-        is_due = (value or 0.0) > _OFFSET_KW and (is_load or not own)
+        # The site's own supply may well cover a small purchase that was planned.
+        is_due = (value or 0.0) > (0.2 * self._least_kw if own and not is_load else _OFFSET_KW)
         moves_kw = max(0.2 * abs(elapsed.readings[name]), _OFFSET_KW)
         return expect._replace(moves=moves_kw, dead_after_h=12.0 if is_due else None)
 
@@ -225,6 +226,10 @@ class PlausibilityCheck:
         # While it stays at the value that it jumped to, the jump stands.
         if watch.jumped_at is None or level == watch.last:
             expect = expect._replace(reach=(most, most))
+        order = {} if elapsed.shadow else last.setpoints.devices.get(name, {})
+        least_kw = order.get("min_kw")
+        if isinstance(least_kw, float) and least_kw * elapsed.hours > 0.02 * item.rating.store_kwh:
+            expect = expect._replace(dead_after_h=1.5)
         # A store that rests near empty or full may rightly have failed to follow its plan.
         if reckoned_kwh is None or not 0.25 < level < 0.8:
             return expect

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from builders import BATTERY
 from control.room import THERMAL, Room, at, by_hour, known_house, restarted
 from enrima_ctl.control.controller import Controller
 
@@ -92,6 +93,15 @@ def test_a_room_that_does_not_follow_the_morning_s_heat_is_frozen():
     decisions = run(Controller(known_house()), range(12), fault)
     assert "Reading zone_temp/main is frozen" in decisions[-1].warnings[0]
     assert decisions[-1].setpoints.zones["main"].zone_temp_c >= 21
+
+
+def test_a_battery_that_stays_at_0_while_it_is_charged_is_named():
+    price = {"default": 0.1, "periods": [{"from": "03:00", "to": "09:00", "value": 0.5}]}
+    carriers = {"electricity": {"price_eur_kwh": price, "load_kw": 5}}
+    site = known_house(carriers=carriers, equipment={"battery": BATTERY})
+    decisions = run(Controller(site), range(4), lambda *_: {"level/battery": 0.0})
+    assert not decisions[1].warnings
+    assert "Reading level/battery reads 0 where it should not" in decisions[-1].warnings[0]
 
 
 def test_a_meter_may_count_cooling_in_a_room_that_is_being_cooled():
