@@ -94,9 +94,11 @@ class Controller:
         if not elapsed.shadow:
             self._rule.respond(needs, air_c, elapsed.hours)
         rule = self._rule.setpoints(needs, air_c)
+        # Where sensors are heard but not believed, the equipment still gains from a plan.
+        is_doubted = any(signals.ZONE_TEMP_READING.of(name) in refused for name in blind)
         if override and override.pause:
             decision = self._by_rule(now, None, outlook, rule)
-        elif len(blind) == len(site.zones):
+        elif len(blind) == len(site.zones) and not (is_doubted and site.equipment):
             decision = self._by_rule(now, "there is no recent zone temperature", outlook, rule)
         else:
             failure = self._replan(now, outlook.trace, override)

@@ -122,7 +122,9 @@ class PlausibilityCheck:
         if elapsed.last is None:
             return expect
         ordered, good_c = elapsed.last.setpoints.zones[zone], watch.good
-        gap_k = min(abs(read_c - c) for c in (ordered.zone_temp_c, ordered.cooling_temp_c))
+        gap_k = abs(read_c - ordered.zone_temp_c)
+        if elapsed.last.row.get(signals.REMOVED_HEAT.of(zone), self._site.can_cool(zone)) > 0.01:
+            gap_k = min(gap_k, abs(read_c - ordered.cooling_temp_c))
         if gap_k < THERMOSTAT_K or read_c != watch.last:  # A thermostat may hold it exactly.
             expect = expect._replace(value=read_c)
         if good_c is None:

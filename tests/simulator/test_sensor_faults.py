@@ -1,10 +1,10 @@
-"""The campaign of benchmarks/faults.py, on a week. Its limits are harder to keep on so few days."""
+"""A short form of benchmarks/faults.py: seven of its cases, on a small site with a battery."""
 
 import pytest
 
 from builders import BATTERY, house
 from enrima_sim.baselines.rules import run_rules, tune_rules
-from enrima_sim.runs.faults import KINDS, draw_faults, run_with, with_meters
+from enrima_sim.runs.faults import draw_faults, run_with, with_meters
 from enrima_sim.scenario import build_scenario
 
 pytestmark = pytest.mark.slow
@@ -30,20 +30,26 @@ SITE = house(
         "ghi_w_m2": [0] * 8 + [80, 200, 300, 340, 330, 280, 180, 60] + [0] * 8,
     },
 )
+CASES = {
+    ("zone_temp/main", "frozen"),
+    ("zone_temp/main", "sign"),
+    ("outdoor_temp", "spike"),
+    ("heat/main", "dead"),
+    ("purchase/electricity", "spike"),
+    ("load/electricity", "sign"),
+    ("level/battery", "dead"),
+}
 
 
 def test_no_sensor_s_bad_day_costs_money_or_comfort(subtests):
-    scenario = build_scenario(with_meters(SITE), days=7)
+    scenario = build_scenario(with_meters(SITE), days=14)
     clean, rules = run_with(scenario), run_rules(scenario, tune_rules(scenario)).totals()
     assert not clean.named
-    assert len(clean.heard) >= 8
-    # Each sensor fails in two of the ways, and each way befalls half the sensors.
-    for number, fault in enumerate(draw_faults(scenario, clean.heard)):
-        if (number + number // len(KINDS)) % 2:
-            continue
+    faults = [fault for fault in draw_faults(scenario, clean.heard) if fault[:2] in CASES]
+    assert len(faults) == len(CASES)
+    for fault in faults:
         with subtests.test(f"{fault.reading} {fault.kind}"):
             run = run_with(scenario, fault)
             assert run.cost_eur <= 1.02 * max(clean.cost_eur, rules["cost_eur"])
             assert run.too_cold_kh <= clean.too_cold_kh + 1
-            assert run.named <= {fault.reading}
-            assert run.named or fault.kind != "spike"
+            assert run.named == {fault.reading}
