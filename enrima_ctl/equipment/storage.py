@@ -193,13 +193,28 @@ class Storage(Equipment):
                     gain_kw / self.charge_efficiency, gain_kw * self.discharge_efficiency
                 )
         elif elapsed.last:
-            planned_kw = elapsed.last.setpoints.equipment_kw.get(name, 0.0)
-            taken_kw = planned_kw if power_kw is None else power_kw
+            taken_kw = self._reckoned_kw(name, elapsed) if power_kw is None else power_kw
             level_kwh = float(self._after_net_kwh(was_kwh, elapsed.hours, taken_kw))
         else:
             return {} if elapsed.since_update_s > FORGOTTEN_AFTER_S else state
         known = {} if power_kw is None else {"drawn_kw": power_kw}
         return known | {"level_kwh": min(max(level_kwh, 0.0), self.capacity_kwh)}
+
+    def _reckoned_kw(self, name: str, elapsed: Elapsed) -> float:
+        """Its planned power, or the one that its range implies, as far as the main meter agrees."""
+        assert elapsed.last
+        ordered, row, readings = elapsed.last.setpoints, elapsed.last.row, elapsed.readings
+        planned_kw, order = ordered.equipment_kw.get(name, 0.0), ordered.devices.get(name, {})
+        bought_kw = readings.get(signals.PURCHASE_READING.of(self.carrier))
+        if bought_kw is None or "min_kw" not in order:
+            return planned_kw
+        carrier, load_kw = self.carrier, row[signals.LOAD.of(self.carrier)]
+        sale_kw = ordered.sale_kw.get(carrier, 0.0)
+        balancing_kw = planned_kw - ordered.purchase_kw.get(carrier, 0.0) + sale_kw
+        balancing_kw -= readings.get(signals.LOAD_READING.of(carrier), load_kw) - load_kw
+        ranged_kw = min(max(balancing_kw, float(order["min_kw"])), float(order["max_kw"]))
+        net_kw = bought_kw - readings.get(signals.SALE_READING.of(carrier), sale_kw)
+        return sorted((planned_kw, ranged_kw, balancing_kw + net_kw))[1]
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:
         return -state["drawn_kw"] if "drawn_kw" in state else None

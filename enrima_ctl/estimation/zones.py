@@ -86,7 +86,9 @@ class ZoneTracker:
             self._add_heat(sample, elapsed)
         for name, gate in self._gates.items():
             key, window = signals.ZONE_TEMP_READING.of(name), signals.WINDOW_READING.of(name)
-            if last is None or (heat_kw := heat_in(sample, name)) is None:
+            # After a blind time, it is the model that has strayed.
+            was_blind = last and last.start - self._read_at.get(name, -math.inf) > _BLIND_AFTER_S
+            if last is None or was_blind or (heat_kw := heat_in(sample, name)) is None:
                 gate.read_c = None
                 continue
             innovation_k = self._estimators[name].innovation_k(
