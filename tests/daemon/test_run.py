@@ -102,7 +102,7 @@ def test_shadow_mode_plans_and_records_but_sets_nothing(broker, building, start,
 def test_an_override_is_bounded_logged_kept_and_ends(broker, building, start):
     daemon = start(broker)
     building.wait("setpoints", mode="optimal")
-    building.send("command", {"command": "override", "zone_temp_c": 70, "minutes": 30})
+    building.send("command", {"command": "override", "zone_temp_c": 30, "minutes": 30})
     held = building.wait("setpoints", mode="override")
     assert held["zone_temp_c"] == 25
     assert instant(held["valid_until"]) < daemon.now + 45 * 60

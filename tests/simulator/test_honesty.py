@@ -1,13 +1,19 @@
 """The plant obeys its orders, differs from its site file, and shows only what its sensors would."""
 
+import cProfile
+import pstats
+import re
+
 import numpy as np
 import pytest
 
 from builders import BATTERY, house
 from enrima_ctl.core.orders import Setpoints
+from enrima_ctl.physics.sun import Irradiance
 from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
 from enrima_sim.baselines.rule import thermostat
+from enrima_sim.baselines.rules import run_rules
 from enrima_sim.baselines.timers import run_schedule
 from enrima_sim.plants.sensors import Senses
 from enrima_sim.runs.loop import Plant, run_timer
@@ -71,3 +77,15 @@ def test_the_building_its_loads_and_its_van_stray_by_seed():
         assert all(0.5 < trace[column].sum() / exact[column].sum() < 1.5 for trace in seeded)
     van_kw = [trace["equipment.van.power_kw"] for trace in seeded]
     assert not np.allclose(*van_kw)
+
+
+@pytest.mark.parametrize("name", ["campus", "home", "school"])
+def test_a_run_of_the_plant_rests_on_none_of_the_controllers_physics(name, monkeypatch):
+    # The truth is laid over an outlook, whose sun must not show through.
+    monkeypatch.setattr(Irradiance, "kw_m2", lambda *_: np.full(1, np.nan))
+    scenario = build_scenario(load_site(name), days=0.5)
+    with cProfile.Profile() as profile:
+        trace = run_rules(scenario, {})
+    assert not [column for column, values in trace.columns.items() if np.isnan(values).any()]
+    physics = re.compile(r"enrima_ctl/(physics/(?!sun)|model|estim|building/(constr|heat_bal))")
+    assert not [called for called in pstats.Stats(profile).stats if physics.search(called[0])]
