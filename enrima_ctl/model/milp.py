@@ -5,6 +5,7 @@ Minimum on and off times take the tight form of Rajan and Takriti (2005), on the
 
 import time
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,12 +169,8 @@ class ScheduleSearch:
             highest = np.where(is_open, shares, 0.0).argmax()
             is_on = bool(shares[highest] >= 0.5)
             alike = binaries[is_open & ((shares >= 0.5) == is_on)]
-            trials = [
-                (alike, is_on),
-                (binaries[[highest]], is_on),
-                (binaries[[highest]], not is_on),
-            ]
-            for columns, state in trials[len(alike) == 1 :]:
+            groups = [alike, binaries[[highest]]] if len(alike) > 1 else [alike]
+            for columns, state in product(groups, (is_on, not is_on)):
                 ones = np.ones(len(columns))
                 highs.changeColsBounds(len(columns), columns, state * ones, state * ones)
                 if found := self._relaxed(most_eur):
