@@ -46,6 +46,7 @@ def print_notes(sentences: list[str]) -> None:
 
 def print_comparison(comparison: "Comparison") -> None:
     """Print the totals, the saving against the rules, and the assumptions."""
+    from enrima_ctl.report.indicators import starts
     from enrima_ctl.site.doubts import doubts
 
     site, edges = comparison.site, comparison.traces["mpc"].edges
@@ -56,6 +57,10 @@ def print_comparison(comparison: "Comparison") -> None:
     print()
     for saving in comparison.savings:
         print(fill(saving.sentence(site.money), 100))
+    counts = {name: starts(trace) for name, trace in comparison.traces.items()}
+    for unit in counts["mpc"]:
+        listed = ", ".join(f"{name} {each[unit]}" for name, each in counts.items() if unit in each)
+        print(f"Starts of {unit}: {listed}.")
     print(
         f"{len(comparison.solve_ms)} solves, {comparison.failed_solves} failed, "
         f"{median(comparison.solve_ms):.1f} ms at the median.\n"

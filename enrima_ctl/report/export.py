@@ -11,7 +11,7 @@ from enrima_ctl.core import signals
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.history.read import provenance
-from enrima_ctl.report.indicators import indicators_json
+from enrima_ctl.report.indicators import indicators_json, starts
 from enrima_ctl.report.names import column
 from enrima_ctl.site import Site
 
@@ -65,6 +65,7 @@ def history_json(site: Site, history: Trace, replay: dict[str, Any] | None) -> d
             for key, total in history.totals().items()
         },
         "carriers": indicators_json(site, history),
+        "starts": starts(history),
         "notes": provenance(history, site.money),
         "replay": replay,
     }

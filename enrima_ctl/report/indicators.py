@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from enrima_ctl.core import signals
 from enrima_ctl.core.series import Array, iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.flows import NEGLIGIBLE_KWH, energy_kwh, makers
@@ -64,6 +65,12 @@ def indicators_json(site: Site, trace: Trace) -> dict[str, dict[str, Any]]:
         peak_s = entry.pop("peak_import_s")
         entry["peak_import_at"] = None if peak_s is None else iso(peak_s, site.location.zone)
     return document
+
+
+def starts(trace: Trace) -> dict[str, int]:
+    """How often each on/off unit started."""
+    counts = signals.STARTS.by_owner(trace.columns)
+    return {name: round(float(np.nansum(count))) for name, count in counts.items()}
 
 
 def _of_carrier(

@@ -12,7 +12,7 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.comfort import comfort
 from enrima_ctl.report.headline import COST, DISCOMFORT, FRESH_AIR, Metric, metrics, totals
-from enrima_ctl.report.indicators import indicators
+from enrima_ctl.report.indicators import indicators, starts
 from enrima_ctl.report.names import CONTROLLERS, column, label, local_time
 from enrima_ctl.report.page import Markup, Tile, group, number, small_print, table, tiles
 from enrima_ctl.site import Site
@@ -120,6 +120,13 @@ def supply(site: Site, traces: dict[str, Trace]) -> Markup | None:
             small_print(note),
         ]
     )
+
+
+def starts_table(traces: dict[str, Trace]) -> Markup | None:
+    """How often each on/off unit started under each controller. None if there is no such unit."""
+    found = [starts(trace) for trace in traces.values()]
+    rows = [[label(unit), *(str(each.get(unit, "–")) for each in found)] for unit in found[0]]
+    return table(["Unit", *_headings(traces)], rows) if rows else None
 
 
 def _headings(traces: dict[str, Trace]) -> list[str]:

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.comfort import comfort
 from enrima_ctl.report.headline import COST, DISCOMFORT, difference, headline_tiles, verdict
-from enrima_ctl.report.indicators import indicators, indicators_json
+from enrima_ctl.report.indicators import indicators, indicators_json, starts
 from enrima_ctl.report.page import number
 from enrima_ctl.report.sankey import diagram, links
-from enrima_ctl.report.tables import months_table
+from enrima_ctl.report.tables import months_table, starts_table
 from enrima_ctl.report.timeline import wall_clock_s
 from enrima_ctl.site import load_site
 from enrima_sim.report import render
@@ -300,3 +300,13 @@ def test_the_axis_is_local_and_never_runs_back(start, step_s, hours):
     first = datetime.fromisoformat(start).replace(tzinfo=zone).timestamp()
     wall_s = wall_clock_s(first + step_s * np.arange(len(hours)), zone)
     assert (wall_s % 86400 / 3600).tolist() == hours
+
+
+def test_starts_are_counted_for_each_controller_across_gaps():
+    traces = {
+        "mpc": trace_of({"equipment.heat_pump.starts": [1, 0, NAN, 1]}),
+        "rules": trace_of({"equipment.heat_pump.starts": [1, 1, 0, 1]}),
+    }
+    assert starts(traces["mpc"]) == {"heat_pump": 2}
+    assert text_of(starts_table(traces).html).strip().endswith("Heat pump 2 3")
+    assert starts_table({"mpc": trace_of({"cost_eur": [1]})}) is None

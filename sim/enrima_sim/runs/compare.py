@@ -22,7 +22,9 @@ CO2_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
 def _is_long(scenario: Scenario) -> bool:
-    return bool(scenario.energyplus) or len(scenario.slots) * len(scenario.site.zones) > 2500
+    """Whether the baselines take longer than starting a process for them does."""
+    parts = len(scenario.site.zones) + len(scenario.site.equipment)
+    return bool(scenario.energyplus) or len(scenario.slots) * parts > 1800
 
 
 class Baselines(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 from enrima_ctl.core.series import iso
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.report.headline import Saving, savings
+from enrima_ctl.report.indicators import starts
 from enrima_ctl.site import Site
 
 
@@ -44,6 +45,7 @@ class Comparison:
             "end": iso(edges[-1], zone),
             "controllers": {name: trace.totals() for name, trace in self.traces.items()},
             "savings": {each.against: each.to_json() for each in self.savings},
+            "starts": {name: starts(trace) for name, trace in self.traces.items()},
             "early_start_h": self.early_start_h,
             "rules_settings": self.rules_settings,
             "solves": len(self.solve_ms),
