@@ -20,7 +20,8 @@ _NEAR_LIMIT_K = 1.0
 # A thermostat that must stay open is set this far above its room.
 _OPEN_K = 1.0
 # From the first shortfall to the second, the supply rises from the plan's to its upper limit.
-_FEEDBACK_K = (0.1, 0.6)
+_FEEDBACK_K = (0.1, 1.1)
+_RECOVERING_PER_H = 0.1
 # Without thermostats, a circuit starts above the first share of a step and stops under the second.
 _START_DUTY, _STOP_DUTY = 0.5, 0.15
 _NO_HEAT_KW = 0.02
@@ -61,9 +62,11 @@ def lower_limit_c(zone: str, row: Row, elapsed: Elapsed) -> float:
     return min(row[key], elapsed.last.row[key]) if elapsed.last else row[key]
 
 
-def _feedback(zones: Iterable[str], row: Row, elapsed: Elapsed) -> float:
-    """From 0 to 1, how urgently the coldest room needs heat. An open window asks for none."""
-    readings, (first_k, full_k) = elapsed.readings, _FEEDBACK_K
+def _urgency(
+    zones: Iterable[str], row: Row, elapsed: Elapsed, readings: Mapping[str, float]
+) -> float:
+    """From 0 to 1, how much the coldest room needs heat. An open window asks for none."""
+    first_k, full_k = _FEEDBACK_K
     shortfalls_k = [
         lower_limit_c(zone, row, elapsed) - readings[key]
         for zone in zones
@@ -71,6 +74,24 @@ def _feedback(zones: Iterable[str], row: Row, elapsed: Elapsed) -> float:
         and readings.get(signals.WINDOW_READING.of(zone), 0.0) < 0.5
     ]
     return min(max((max(shortfalls_k, default=0.0) - first_k) / (full_k - first_k), 0.0), 1.0)
+
+
+def _raised_c(site: Site, name: str, row: Row, elapsed: Elapsed, supply_c: float) -> float | None:
+    """The supply temperature for a room under its limit, or None if there is no such room.
+
+    It is raised in proportion, and goes on rising for as long as the room does not recover.
+    """
+    circuit, zones = site.all_circuits[name], [zone for zone, _ in site.emitters_on(name)]
+    if not (share := _urgency(zones, row, elapsed, elapsed.readings)):
+        return None
+    supply_c += share * (circuit.supply_temp_c - supply_c)
+    last = elapsed.last
+    if last and name in last.setpoints.circuits and not elapsed.shadow:
+        before = _urgency(zones, row, elapsed, last.readings)
+        if before and before - share < _RECOVERING_PER_H * elapsed.hours:
+            rise_k = share * elapsed.hours * (circuit.supply_temp_c - circuit.lowest_c)
+            supply_c = max(supply_c, last.setpoints.circuits[name].supply_temp_c + rise_k)
+    return supply_c
 
 
 def _planned_opening(zone: str, row: Row) -> float:
@@ -84,7 +105,7 @@ def _runs(site: Site, name: str, row: Row, elapsed: Elapsed) -> bool:
     least_duty = _STOP_DUTY if order and order.on else _START_DUTY
 
     def needs_it(zone: str, emitter: WaterEmitter) -> bool:
-        if emitter.valve != "thermostat" or emitter.is_slow:
+        if emitter.valve != "thermostat" or emitter.is_slow(site):
             return _planned_opening(zone, row) > least_duty
         over_k = row[signals.ZONE_TEMP.of(zone)] - row[signals.COMFORT_MIN.of(zone)]
         is_held = over_k < _NEAR_LIMIT_K and not emitter.is_steered(site)
@@ -108,8 +129,8 @@ def _thermostat_c(
     if site.control.strategy != "opt" or not emitter.is_steered(site):
         return None
     lower_c, upper_c = (row[each.of(zone)] for each in (signals.COMFORT_MIN, signals.COMFORT_MAX))
-    if _planned_opening(zone, row) < (_STOP_DUTY if emitter.is_slow else 0.9):
-        return lower_c if emitter.is_slow else None
+    if _planned_opening(zone, row) < (_STOP_DUTY if emitter.is_slow(site) else 0.9):
+        return lower_c if emitter.is_slow(site) else None
     read_c = elapsed.readings.get(signals.ZONE_TEMP_READING.of(zone), -math.inf)
     open_c = max(row[signals.ZONE_TEMP.of(zone)], read_c, lower_c) + _OPEN_K
     return round(min(open_c, upper_c, site.limits.max_setpoint_c), 2)
@@ -135,17 +156,17 @@ def steer(
             supply_c += _SUPPLY_MARGIN_K
         elif not on:
             supply_c = circuit.lowest_c
-        share = _feedback((zone for zone, _ in served), row, elapsed)
-        supply_c += share * (circuit.supply_temp_c - supply_c)
+        raised_c = _raised_c(site, name, row, elapsed, supply_c)
+        is_cold, supply_c = raised_c is not None, raised_c or supply_c
         by_rule = any(
             zone in blind or _starts_early(site, zone, each, row, setpoints)
             for zone, each in served
         )
         if by_rule:
             supply_c = max(supply_c, _rule_c(site, name, outdoor_c))
-        if share or by_rule or (on and row[signals.CIRCUIT_HEAT.of(name)] < _NO_HEAT_KW):
+        if is_cold or by_rule or (on and row[signals.CIRCUIT_HEAT.of(name)] < _NO_HEAT_KW):
             urgent.add(circuit.carrier)
-        orders[name] = _order(circuit, on or share > 0 or by_rule, supply_c, outdoor_c)
+        orders[name] = _order(circuit, on or is_cold or by_rule, supply_c, outdoor_c)
         for zone, emitter in served:
             held_c = None if zone in blind else _thermostat_c(site, zone, emitter, row, elapsed)
             if held_c is not None:

@@ -61,7 +61,7 @@ def _check_zones(checks: Checks, site: Site, plan: Trace, name: str, zones: list
             if draw := emitter.draw(site, float(outdoor_c.max()), False):
                 least_per_kwh[draw[0]] = min(draw[1], least_per_kwh.get(draw[0], np.inf))
         # A slab gives off what it took earlier, so only its water counts.
-        is_slow = any(emitter.is_slow for emitter in emitters)
+        is_slow = any(emitter.is_slow(site) for emitter in emitters)
         needed_kw = needed_kw + total([(WATER_HEAT if is_slow else signals.HEAT).of(zone)])
     yield_kw = sum((drawn_kw[c] / per_kwh for c, per_kwh in least_per_kwh.items()), zeros)
     checks.within(f"the heat supply of {name}", yield_kw, needed_kw, np.inf)

@@ -67,7 +67,7 @@ def from_thermostat(
         nameplate_kw = 0.0 if unknown_kw else known_kw
     metered_kw = readings.get(signals.HEAT_READING.of(name))
     # What a meter counts into a slab reaches the room only later.
-    if metered_kw is not None and not any(emitter.is_slow for emitter in emitters):
+    if metered_kw is not None and not any(emitter.is_slow(site) for emitter in emitters):
         heat = HeatRange(metered_kw, metered_kw, nameplate_kw)
     air = site.zones[name].ventilation
     if (flow_m3_s := readings.get(signals.AIR_FLOW_READING.of(name))) is not None:

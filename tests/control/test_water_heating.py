@@ -1,16 +1,21 @@
 """Water heating in closed loop, on the simulator's plant."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from builders import hourly
 from enrima_ctl.control.controller import Controller
+from enrima_ctl.control.triggers import TriggerMonitor
+from enrima_ctl.control.types import Observation
 from enrima_ctl.site.load import change_site, load_site
 from enrima_sim.runs.loop import run_policy
 from enrima_sim.scenario import build_scenario
 
 MODULATING = {"min_load": 0, "min_run_minutes": 0, "min_off_minutes": 0}
+HERE = Path(__file__).parent
 
 
 def slab_house():
@@ -73,3 +78,54 @@ def test_a_departure_that_lasts_is_believed():
     trace, decisions = closed_loop(slab_house(), 3, off_by(-2.0, range(30, 99)))
     assert not any("nothing is learnt" in note for d in decisions[36:] for note in d.assumptions)
     assert (trace["zone.main.temp_c"] - 2 > trace["zone.main.comfort_min_c"] - 0.2)[54:].all()
+
+
+def test_a_room_stays_warm_when_the_forecast_sun_never_comes():
+    fog = {"typical_day": {"outdoor_temp_c": 0, "ghi_w_m2": 0}}
+    site = change_site(load_site(HERE / "sun-forecast-wrong.toml"), fog)
+    sun = hourly(site, 3 * ([0] * 8 + [70, 190, 290, 340, 340, 290, 190, 70] + [0] * 8))
+    scenario = build_scenario(site, 2, start_s=sun.start[0], exact=True)
+    controller, decisions = Controller(site), []
+
+    def policy(now, observation):
+        forecasts = dict(observation.forecasts) | {"ghi_w_m2": sun}
+        decisions.append(controller.step(now, replace(observation, forecasts=forecasts)))
+        return decisions[-1]
+
+    trace = run_policy(scenario, policy)
+    assert trace["too_cold_kh"].sum() < 1
+    assert decisions[-1].estimates["zone.main.capacity_factor"] == 1
+
+
+def test_the_supply_rises_to_its_limit_while_a_room_stays_cold():
+    site = load_site(HERE / "sun-forecast-wrong.toml")
+    sun = hourly(site, 2 * ([0] * 8 + [400] * 8 + [0] * 8))
+    seen = Observation({"zone_temp/main": 19.2, "outdoor_temp": 0}, {"ghi_w_m2": sun})
+    controller = Controller(site)
+    supply_c = [controller.step(now, seen).setpoints.supply_water_temp_c for now in sun.start[9:14]]
+    assert min(supply_c) > 45
+    assert supply_c[-1] > 53
+
+
+def test_a_room_that_falls_under_its_limit_brings_a_decision_within_minutes():
+    site = slab_house()
+    controller, noon = Controller(site), hourly(site, [0] * 24).start[12]
+    warm, cold = ({"zone_temp/main": c, "outdoor_temp": 5} for c in (22.0, 20.3))
+    before = controller.step(noon, Observation(warm))
+    monitor = TriggerMonitor(before.triggers)
+    causes = [monitor.check(noon + 60 * minute, cold) for minute in (10, 11, 12)]
+    assert causes == [None, None, "main is too cold"]
+    after = controller.step(noon + 720, Observation(cold)).setpoints
+    assert after.circuits["heating"].on
+    assert after.devices["heat_pump"]["mode"] != "blocked"
+    assert after.supply_water_temp_c > before.setpoints.supply_water_temp_c + 5
+
+
+def test_a_radiator_that_stands_for_a_floor_gives_its_heat_late():
+    site = load_site(HERE.parents[1] / "benchmarks" / "sites" / "released-house.toml")
+    _, decisions = closed_loop(site, 0.25, off_by(-0.5, (5,)))
+    assert all(decision.mode == "optimal" for decision in decisions)
+    plan = decisions[-1].plan
+    taken_kw, given_kw = plan["circuit.heating.heat_kw"], plan["zone.main.heat_kw"]
+    assert np.ptp(taken_kw) > 1
+    assert given_kw[1:] == pytest.approx((taken_kw[1:] + given_kw[:-1]) / 2, abs=0.01)

@@ -62,8 +62,6 @@ class Emitter(Table):
 
     ducted: ClassVar[bool] = False
     """It works only while the zone's air handler runs."""
-    is_slow: ClassVar[bool] = False
-    """It answers too late for a thermostat to hold the room."""
 
     @property
     def rated_kw(self) -> float:
@@ -83,6 +81,10 @@ class Emitter(Table):
     def carriers(self, site: Site) -> list[str]:
         """The carriers that it draws."""
         raise NotImplementedError
+
+    def is_slow(self, site: Site) -> bool:
+        """Whether it stores heat, and so answers too late for a thermostat to hold the room."""
+        return False
 
     def is_steered(self, site: Site) -> bool:
         """Whether the water's temperature, and not a thermostat, sets the room's."""

@@ -7,7 +7,7 @@ follows, so an error in it dies away.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -51,8 +51,6 @@ class Floor(WaterEmitter):
     covering_m2k_w: Annotated[float, Field(ge=0, le=0.3)] = 0.05
     """The covering's resistance: 0.01 for tiles, 0.05 for parquet, 0.1 for carpet."""
 
-    is_slow: ClassVar[bool] = True
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         most_w_m2 = 900 * self.room_kw_k * self._nominal_k / self.area_m2
@@ -95,6 +93,12 @@ class Floor(WaterEmitter):
         """From the supply water to the slab, at full flow."""
         return 1 / (self._nominal_k / self.rated_kw - 1 / self.room_kw_k)
 
+    def is_slow(self, site: Site) -> bool:
+        return True
+
+    def is_steered(self, site: Site) -> bool:
+        return True
+
     def formulate(self, zone: str, program: Program, air_c: Value) -> ZoneSupply:
         return FloorModel(program, zone, self, air_c)
 
@@ -124,15 +128,13 @@ class Floor(WaterEmitter):
         share = elapsed.readings.get(
             signals.VALVE_READING.of(zone), self.open_share(zone, elapsed, air_c)
         )
-        water_kw_k, water_kw = share * self.water_kw_k * (supply_c > slab_c), 0.0
-        metered_kw = elapsed.readings.get(signals.HEAT_READING.of(zone))
-        if metered_kw is not None and len(site.zones[zone].all_emitters) == 1:
-            water_kw_k, water_kw = 0.0, min(max(metered_kw, 0.0), 5 * self.rated_kw)
+        water_kw_k = share * self.water_kw_k * (supply_c > slab_c)
         rate = self.slab_kwh_k / elapsed.hours
-        slab_c = (rate * slab_c + water_kw + water_kw_k * supply_c + self.room_kw_k * air_c) / (
-            rate + water_kw_k + self.room_kw_k
-        )
-        return own | {SLAB_TEMP.quantity: slab_c}
+        idle_kw_k = rate + self.room_kw_k
+        idle_c = (rate * slab_c + self.room_kw_k * air_c) / idle_kw_k
+        water_kw = water_kw_k * idle_kw_k / (water_kw_k + idle_kw_k) * (supply_c - idle_c)
+        water_kw, means = self.by_meter(zone, site, state, elapsed, water_kw)
+        return own | means | {SLAB_TEMP.quantity: idle_c + water_kw / idle_kw_k}
 
     def measured_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float:
         slab_c = elapsed.states.get(zone, {}).get(SLAB_TEMP.quantity, air_c)

@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from enrima_ctl.building.emitters.base import EMITTERS, ZoneNeeds, ZoneSupply
 from enrima_ctl.building.emitters.water import MARGIN, WaterEmitter, WaterSupply
 from enrima_ctl.core import signals
+from enrima_ctl.core.component import State
 from enrima_ctl.core.observation import Elapsed
 from enrima_ctl.core.series import Array
 from enrima_ctl.core.table import Fraction, NonNegative, Positive
@@ -23,9 +24,13 @@ from enrima_ctl.physics.maths import Value
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
+    from enrima_ctl.site import Site
 
 # A kWh of a radiator's reserve is worth this many of the dearest that the site buys.
 _RESERVE_PRICE = 3.0
+# Up to this exponent it stands for a heated floor, of which only the least delay is certain.
+_FLOOR_EXPONENT, _FLOOR_LAG_H = 1.15, 1.0
+_LAGGED = "lagged_heat_kw"
 _OWN_HEAT = signals.column("zone", "radiator_heat_kw", "kW", "Radiator heat", internal=True)
 
 
@@ -74,6 +79,9 @@ class Radiator(WaterEmitter):
         drop_k = radiator.heat_kw(self, flow_m3_s, excess_k) / (radiator.WATER_KJ_M3K * flow_m3_s)
         return float(1 - drop_k / excess_k)
 
+    def is_slow(self, site: Site) -> bool:
+        return self.exponent <= _FLOOR_EXPONENT and self.is_steered(site)
+
     def formulate(self, zone: str, program: Program, air_c: Value) -> ZoneSupply:
         return RadiatorModel(program, zone, self, air_c)
 
@@ -84,17 +92,53 @@ class Radiator(WaterEmitter):
     def most_kw(self, elapsed: Elapsed, air_c: float) -> float:
         return self._output_kw(self.full_flow_m3_s, elapsed, air_c)
 
-    def measured_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
+    def observe(self, zone: str, site: Site, state: State, elapsed: Elapsed) -> State:
+        own, last = super().observe(zone, site, state, elapsed), elapsed.last
+        if last is None or not self.is_slow(site):
+            return own
+        planned_c = last.row.get(signals.ZONE_TEMP.of(zone), last.row[signals.COMFORT_MIN.of(zone)])
+        air_c = elapsed.readings.get(signals.ZONE_TEMP_READING.of(zone), planned_c)
+        water_kw = self._by_flow_kw(zone, elapsed, air_c)
+        if water_kw is None:
+            water_kw = self.open_share(zone, elapsed, air_c) * self.most_kw(elapsed, air_c)
+        water_kw, means = self.by_meter(zone, site, state, elapsed, water_kw)
+        kept = _FLOOR_LAG_H / (_FLOOR_LAG_H + elapsed.hours)
+        return own | means | {_LAGGED: water_kw + kept * (state.get(_LAGGED, water_kw) - water_kw)}
+
+    def _by_flow_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
         readings = elapsed.readings
         valve_m3_s = readings.get(signals.VALVE_READING.of(zone), math.nan) * self.full_flow_m3_s
         flow_m3_s = readings.get(signals.FLOW_READING.of(zone), valve_m3_s)
-        if not math.isnan(flow_m3_s):
-            return self._output_kw(flow_m3_s, elapsed, air_c)
+        return None if math.isnan(flow_m3_s) else self._output_kw(flow_m3_s, elapsed, air_c)
+
+    def measured_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
+        state = elapsed.states.get(zone, {})
+        known_kw = state.get(_LAGGED, self._by_flow_kw(zone, elapsed, air_c))
+        if known_kw is not None:
+            return known_kw
         share = self.open_share(zone, elapsed, air_c)
-        is_held_open = share == 1 and MARGIN.quantity in elapsed.states.get(zone, {})
+        is_held_open = share == 1 and MARGIN.quantity in state
         if self.valve == "thermostat" and (elapsed.shadow or not is_held_open):
             return None
         return share * self.most_kw(elapsed, air_c)
+
+
+class _Lag:
+    """A first-order delay from the water to the room. A plan with no history has none."""
+
+    def __init__(self, program: Program, zone: str, water_kw: Value, size_kw: float):
+        self._zone, self.given = zone, program.variable(size_kw)
+        self._start, self._lag_h = program.parameter(1), program.parameter(1)
+        given_kw = self.given.symbol
+        rise_kw_h = (given_kw - program.before(self._start.symbol, given_kw)) / program.hours.symbol
+        balance_kw = water_kw - given_kw - self._lag_h.symbol * rise_kw_h
+        program.require_zero(f"{zone}.lag", balance_kw / size_kw)
+
+    def load(self, numbers: Numbers, factor: float) -> None:
+        state = numbers.start.of(self._zone)
+        numbers.set(self._start, factor * state.get(_LAGGED, 0.0))
+        numbers.set(self._lag_h, _FLOOR_LAG_H * (_LAGGED in state))
+        numbers.bound(self.given, -np.inf, np.inf)
 
 
 class RadiatorModel(WaterSupply):
@@ -120,15 +164,24 @@ class RadiatorModel(WaterSupply):
         if spec.min_flow_m3_s:
             self.heat_kw = self.heat_kw + output_kw(spec.min_flow_m3_s)
         spare_kw = self.draw(program, self.heat_kw, output_kw(spec.full_flow_m3_s), self._heat.size)
+        program.outputs[_OWN_HEAT.of(zone)] = self.heat_kw
+        self._lag = (
+            _Lag(program, zone, self.heat_kw, self._heat.size)
+            if spec.is_slow(program.site)
+            else None
+        )
+        if self._lag:
+            self.heat_kw = self._lag.given.symbol
         program.add_output(signals.HEAT.of(zone), self.heat_kw)
         program.add_output(signals.SPARE_HEAT.of(zone), spare_kw)
-        program.outputs[_OWN_HEAT.of(zone)] = self.heat_kw
 
     def load(self, numbers: Numbers) -> None:
         super().load(numbers)
         spec, top_c = self._spec, self._circuit.supply_temp_c
         factor = numbers.start.zones[self._zone].model.radiator_factor
         numbers.set(self._factor, factor)
+        if self._lag:
+            self._lag.load(numbers, factor)
         if self._reserve:
             outlook = numbers.outlook
             share = numbers.start.heat_reserve * outlook[signals.OCCUPIED.of(self._zone)]

@@ -19,6 +19,7 @@ from enrima_ctl.core.observation import Elapsed
 from enrima_ctl.core.table import Name, RoomTemp
 from enrima_ctl.physics.maths import Value
 from enrima_ctl.physics.radiator import thermostatic_share
+from enrima_ctl.physics.zone import Drivers, step
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
@@ -28,8 +29,12 @@ WATER_HEAT = signals.column("zone", "water_heat_kw", "kW", "Heat from the water"
 WATER_MOST = signals.column("zone", "water_most_kw", "kW", "With the valve open", internal=True)
 MARGIN = signals.column("zone", "margin_k", "K", "Margin over the lower comfort limit", "end")
 
-_LEAST_MARGIN_K, _MOST_MARGIN_K = 0.3, 1.0
-_MARGIN_PER_KH, _MARGIN_FADES_H = 1.0, 24.0
+_METER_MEMORY_H = 72.0
+_LEAST_MARGIN_K, _FIRST_MARGIN_K, _MOST_MARGIN_K = 0.2, 0.4, 1.0
+_MARGIN_PER_KH, _MARGIN_FADES_H = 0.5, 72.0
+# The margin also covers the loss of this share of an hour's forecast sun. For the next hours it
+# covers as much of it as the room fell short of the last plan.
+_DOUBTED_SUN, _MISSED_H, _MISSED = 0.4, 3.0, "missed_k"
 # At the limit, a kelvin-hour of the margin costs this share of one under it.
 _MARGIN_PRICE = 0.1
 # A thermostat goes from open to shut over this band around its setpoint.
@@ -64,7 +69,7 @@ class WaterEmitter(Emitter):
         wants_cool_water = circuit.varies and any(
             item.needs_cool_water(circuit.carrier) for item in site.equipment.values()
         )
-        return self.is_slow or self.valve != "thermostat" or wants_cool_water
+        return self.valve != "thermostat" or wants_cool_water
 
     def passed_share(self, air_c: Value) -> Value:
         """The share of the heat that valves which nobody commands let through."""
@@ -95,20 +100,42 @@ class WaterEmitter(Emitter):
         under_k = elapsed.last.setpoints.zones[zone].zone_temp_c - air_c
         return min(max(0.5 + under_k / _THERMOSTAT_BAND_K, 0.0), 1.0)
 
+    def by_meter(
+        self, zone: str, site: Site, state: State, elapsed: Elapsed, reckoned_kw: float
+    ) -> tuple[float, State]:
+        """The heat that it took from the water, and the running means to keep in its state.
+
+        A meter tells when the heat came. It is scaled to the nameplate's mean, since the plan
+        chooses the supply temperature by the nameplate.
+        """
+        metered_kw = elapsed.readings.get(signals.HEAT_READING.of(zone))
+        if metered_kw is None or len(site.zones[zone].all_emitters) > 1:
+            return reckoned_kw, {}
+        metered_kw = min(max(metered_kw, 0.0), 5 * self.rated_kw)
+        rate, least_kw = min(elapsed.hours / _METER_MEMORY_H, 1.0), 0.02 * self.rated_kw
+        means = {
+            key: (1 - rate) * state.get(key, 0.0) + rate * kw
+            for key, kw in (("mean_metered_kw", metered_kw), ("mean_reckoned_kw", reckoned_kw))
+        }
+        scale = (means["mean_reckoned_kw"] + least_kw) / (means["mean_metered_kw"] + least_kw)
+        return metered_kw * min(max(scale, 1 / 3), 3.0), means
+
     def observe(self, zone: str, site: Site, state: State, elapsed: Elapsed) -> State:
         if not self.is_steered(site):
             return {}
-        margin_k = state.get(MARGIN.quantity, _LEAST_MARGIN_K) - _LEAST_MARGIN_K
+        margin_k = state.get(MARGIN.quantity, _FIRST_MARGIN_K) - _LEAST_MARGIN_K
         margin_k *= math.exp(-abs(elapsed.since_update_s) / 3600 / _MARGIN_FADES_H)
         air_c = elapsed.readings.get(signals.ZONE_TEMP_READING.of(zone))
+        missed_k = state.get(_MISSED, 0.0) if elapsed.last else 0.0
         if elapsed.last and air_c is not None and not elapsed.shadow:
             row = elapsed.last.row
             planned_c = row.get(signals.ZONE_TEMP.of(zone), -math.inf)
             ends_s = math.floor((elapsed.last.start + 30) / site.step_s + 1) * site.step_s
             if elapsed.now > ends_s - 30:  # The plan promised nothing before its step's end.
+                missed_k = max(planned_c - air_c, 0.0)
                 due_c = min(planned_c, row[signals.COMFORT_MIN.of(zone)])
                 margin_k += _MARGIN_PER_KH * min(max(due_c - air_c, 0.0), 0.3) * elapsed.hours
-        return {MARGIN.quantity: min(_LEAST_MARGIN_K + margin_k, _MOST_MARGIN_K)}
+        return {MARGIN.quantity: min(_LEAST_MARGIN_K + margin_k, _MOST_MARGIN_K), _MISSED: missed_k}
 
 
 class WaterSupply(ZoneSupply):
@@ -147,6 +174,14 @@ class WaterSupply(ZoneSupply):
         program.add_output(WATER_MOST.of(self._zone), most_kw)
         return most_kw - heat_kw
 
+    def _doubted_sun_k(self, numbers: Numbers) -> Value:
+        sun = Drivers(1.0, 0.0, numbers.outlook[signals.SOLAR_GAIN.of(self._zone)], 0.0)
+        model = numbers.start.zones[self._zone].model._replace(mass_gain_kw=0.0)
+        sun_k = step(model, 0.0, 0.0, sun).air_free_c
+        missed_k = numbers.start.of(self._zone).get(_MISSED, 0.0)
+        missed_k *= numbers.hours.cumsum() <= _MISSED_H
+        return np.clip(missed_k, np.minimum(_DOUBTED_SUN * sun_k, _MOST_MARGIN_K), sun_k)
+
     def load(self, numbers: Numbers) -> None:
         if self._inside is None:
             return
@@ -157,7 +192,8 @@ class WaterSupply(ZoneSupply):
                 numbers.outlook[limit.of(self._zone)]
                 for limit in (signals.COMFORT_MIN, signals.COMFORT_MAX)
             )
-            numbers.set(self._aim, np.minimum(lower_c + margin_k, (lower_c + upper_c) / 2))
+            aim_c = lower_c + margin_k + self._doubted_sun_k(numbers)
+            numbers.set(self._aim, np.minimum(aim_c, (lower_c + upper_c) / 2))
         else:
             numbers.set(self._aim, -100.0)
             numbers.bound(self._inside, 0.0, 0.0)
