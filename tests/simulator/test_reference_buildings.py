@@ -52,7 +52,12 @@ def days(site, model, chicago):
 def test_the_site_file_holds_what_the_model_says(site):
     assert sum(zone.floor_area_m2 for zone in site.zones.values()) == pytest.approx(511.2, abs=0.1)
     south, unit = site.zones["perimeter_zn_1"], site.air_handlers["psz_ac_2"]
-    assert [(w.azimuth_deg, w.g_value) for w in south.windows] == [(180, 0.39)]
+    # The wall absorbs 92% of the sun, and passes on what its U of 0.69 does against its film.
+    sunlit = [(w.azimuth_deg, w.u_w_m2k, w.g_value) for w in south.windows]
+    assert sunlit == [(180, 3.24, 0.39), (180, 0, round(0.92 * 0.69 * 0.07, 3))]
+    # The ground is as warm as the zone, so only the wall and the ceiling lose heat.
+    loss_w_k = south.envelope_area_m2 * south.envelope_u_w_m2k
+    assert loss_w_k == pytest.approx(63.8 * 0.69 + 113.45 * 0.18, rel=0.05)
     # 10 l/s for a person in each 18.58 m², and a fan of 622 Pa at 53.6%.
     assert south.ventilation.fresh_air_m3_s == pytest.approx(0.01 * 113.45 / 18.58, rel=0.01)
     assert list(unit.zones) == ["perimeter_zn_1"]

@@ -16,7 +16,8 @@ _INSIDE_FILM, _OUTSIDE_FILM = 0.13, 0.04
 _CLASSES = {"very_light": 80, "light": 110, "medium": 165, "heavy": 260, "very_heavy": 370}
 _ACTIVE_DEPTH_M, _INSULATING_M2K_W = 0.1, 0.5
 _AIR_W_K_PER_M3_S = 1200.0
-_ROOM_C = 21.0
+# The outside film of a wall near the ground, where the wind is weak.
+_SHELTERED_FILM = 0.07
 # EnergyPlus's codes for what lies outside a surface. A positive one is another surface.
 _OUTDOORS, _GROUND = 0, -1
 _GLAZED = ("Window", "GlassDoor")
@@ -62,7 +63,7 @@ class Envelope:
             "envelope_u_w_m2k": round(min(loss_w_k / area_m2, 10.0), 3) if area_m2 else 0.0,
             "infiltration_per_h": round(min(leaks_m3_s * 3600 / row["Volume"], 10.0), 3),
             "construction": self._construction(surfaces, floor_m2),
-            "windows": self._windows(surfaces, zone.copies),
+            "windows": self._windows(surfaces, zone.copies) + self._walls(surfaces, zone.copies),
             "neighbours_kw_k": {
                 other: -w_k / 1000
                 for other, w_k in zip(names[k + 1 :], conductances[k + 1 :], strict=True)
@@ -71,8 +72,8 @@ class Envelope:
             or None,
         }
 
-    def _u_w_m2k(self, surface: Row) -> float:
-        """With the films, and for the ground as if it were outdoors."""
+    def _u_w_m2k(self, surface: Row, zone: str = "") -> float:
+        """With the films. The ground's is what loses as much to outdoors, in the zone's January."""
         bare = self._constructions[surface["ConstructionIndex"]]["Uvalue"]
         outside = surface["ExtBoundCond"]
         films = _INSIDE_FILM + (_INSIDE_FILM if outside > 0 else _OUTSIDE_FILM)
@@ -80,8 +81,9 @@ class Envelope:
             films = 0.0
         u_w_m2k = 1 / (1 / bare + films) if bare > 0 else 0.0
         if outside == _GROUND:
+            room_c = self._survey.week(s.AIR_TEMP, zone).mean()
             ground_k, outdoor_k = (
-                _ROOM_C - self._survey.week(each).mean() for each in (s.GROUND_TEMP, s.OUTDOOR_TEMP)
+                room_c - self._survey.week(each).mean() for each in (s.GROUND_TEMP, s.OUTDOOR_TEMP)
             )
             return float(u_w_m2k * np.clip(ground_k / max(outdoor_k, 10.0), 0.0, 1.0))
         # Other models of the ground keep it about half as cold as the air.
@@ -99,7 +101,7 @@ class Envelope:
         between, lost = np.zeros((len(rows), len(rows))), np.full(len(rows), 1e-6)
         for k, row in enumerate(rows):
             for surface in self._surfaces[row["ZoneIndex"]]:
-                w_k = self._u_w_m2k(surface) * surface["Area"]
+                w_k = self._u_w_m2k(surface, row["ZoneName"].upper()) * surface["Area"]
                 if surface["ExtBoundCond"] > 0:
                     other = at[self._zone_of[surface["ExtBoundCond"]]]
                     between[k, other] += w_k * min(copies[k], copies[other]) * (other != k)
@@ -150,4 +152,22 @@ class Envelope:
                 "tilt_deg": tilt,
             }
             for (azimuth, tilt), (area_m2, w_k, aperture_m2) in sums.items()
+        ]
+
+    def _walls(self, surfaces: list[Row], copies: int) -> list[dict[str, float]]:
+        """Sunlit walls as windows that lose no heat, as in ISO 13790, to the nearest 45°.
+
+        A roof is left out, since it loses much of its sun again to the sky.
+        """
+        sums: dict[int, Any] = defaultdict(lambda: np.zeros(2))
+        for each in surfaces:
+            if each["ClassName"] == "Wall" and each["ExtSolar"]:
+                absorbed = self._constructions[each["ConstructionIndex"]]["OutsideAbsorpSolar"]
+                passed = min(absorbed * _SHELTERED_FILM * self._u_w_m2k(each), 1.0)
+                azimuth = round(each["Azimuth"] / 45) * 45 % 360
+                sums[azimuth] += each["Area"] * copies * np.array([1.0, passed])
+        return [
+            {"area_m2": area_m2, "u_w_m2k": 0, "g_value": g_value, "azimuth_deg": azimuth}
+            for azimuth, (area_m2, aperture_m2) in sums.items()
+            if (g_value := round(aperture_m2 / area_m2, 3))
         ]

@@ -26,6 +26,7 @@ DIRECT_SUN = "Site Direct Solar Radiation Rate per Area"
 SUN_HEIGHT = "Site Solar Altitude Angle"
 TOTAL_GAIN = "Zone Total Internal Total Heating Rate"
 LATENT_GAIN = "Zone Total Internal Latent Gain Rate"
+AIR_TEMP = "Zone Mean Air Temperature"
 PEOPLE = "Zone People Occupant Count"
 HEATING_SETPOINT = "Zone Thermostat Heating Setpoint Temperature"
 COOLING_SETPOINT = "Zone Thermostat Cooling Setpoint Temperature"
@@ -35,7 +36,7 @@ LEAST_FLOW_SHARE = "Zone Air Terminal Minimum Air Flow Fraction"
 _OF_SITE = (OUTDOOR_TEMP, GROUND_TEMP, DIFFUSE_SUN, DIRECT_SUN, SUN_HEIGHT)
 _OF_ZONES = (
     *(TOTAL_GAIN, LATENT_GAIN, PEOPLE, HEATING_SETPOINT, COOLING_SETPOINT),
-    *(INFILTRATION, VENTILATION),
+    *(AIR_TEMP, INFILTRATION, VENTILATION),
 )
 _TABLES = (
     *("Zones", "Surfaces", "Constructions", "ConstructionLayers", "Materials"),
