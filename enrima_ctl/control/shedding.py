@@ -29,7 +29,7 @@ _SETTLE_S, _SLOW_METER_S = 15.0, 40.0
 _REPLAN_S = 30.0
 # How long a billing peak must be passed, and how long there must be room again.
 _PEAK_HOLD_S, _ROOM_HOLD_S = 60.0, 60.0
-_TOLERANCE_KW, _NOTABLE_KW = 0.05, 1.0
+_TOLERANCE_KW, _ROOM_KW, _NOTABLE_KW = 0.05, 0.5, 1.0
 # A meter may err by this share, so a smaller breach is shed but not reported.
 _METER_ERROR = 0.03
 # At a risk aversion of 1, orders leave this share of the limit free, or of the load's spread.
@@ -210,9 +210,9 @@ def fitted(
         if known and is_over and excess_kw > _TOLERANCE_KW and not ceiling.devices_only:
             decision = _breach(decision, ceiling, excess_kw - cut_kw <= _TOLERANCE_KW)
             decision = replace(decision, triggers=(*decision.triggers, _again(carrier, now, 60.0)))
-        if known and cut_kw >= _NOTABLE_KW and not ceiling.devices_only:
-            step_kw = min(max(loads[n].least_kw * (not kw), _NOTABLE_KW) for n, kw in draws.items())
-            low_kw = min(ceiling.kw - step_kw, expected_kw - cut_kw - _NOTABLE_KW / 2)
+        if known and cut_kw >= _ROOM_KW and not ceiling.devices_only:
+            step_kw = min(max(loads[n].least_kw * (not kw), _ROOM_KW) for n, kw in draws.items())
+            low_kw = min(ceiling.kw - step_kw, expected_kw - cut_kw - _ROOM_KW)
             if meter not in latest:
                 meter = signals.LOAD_READING.of(carrier)
                 low_kw += latest[meter] - (expected_kw - cut_kw)

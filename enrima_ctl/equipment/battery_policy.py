@@ -31,11 +31,13 @@ _LEVELS = 81
 # Five equally likely errors, with a variance of 1.
 _ERRORS = np.array([[-1.462], [-0.598], [0.0], [0.598], [1.462]])
 # The recursion draws each step's error anew, while real ones last for hours and so add up to more.
-_LASTING = 1.5
+# So a step's spread grows by this share for each hour of lead, up to a day.
+_GROWTH_PER_H = 0.1
 # Plain self-consumption is kept unless leaving it gains this share of the mean price.
-_PREFERENCE = 0.005
-# What is left at the horizon's end replaces a purchase at this quantile of the prices.
-_END_QUANTILE = 0.3
+_PREFERENCE = 0.002
+# What is left at the horizon's end replaces a purchase at this quantile of the prices, unless the
+# sun would have given it anyway. So it counts with this share.
+_END_QUANTILE, _END_SHARE = 0.3, 0.7
 # Only the highest of a month's excesses is billed, so each hour of one bears this share.
 _PEAK_SHARE_PER_H = 0.25
 
@@ -78,10 +80,11 @@ def meter_of(
     room_kw = plan.get(INVERTER_ROOM.of(name), zeros + np.inf)
     price, sale_price = numbers.prices(carrier)
     peak_price = plan.get(signals.PEAK_RATE.of(carrier), zeros) * _PEAK_SHARE_PER_H
+    growth = 1 + _GROWTH_PER_H * np.minimum(np.cumsum(numbers.hours) - numbers.hours, 24.0)
     return MeterOutlook(
         numbers.hours,
         net_kw,
-        np.hypot(plan.get(signals.LOAD_SPREAD.of(carrier), zeros), sun_spread_kw),
+        np.hypot(plan.get(signals.LOAD_SPREAD.of(carrier), zeros), sun_spread_kw) * growth,
         price,
         sale_price,
         np.minimum(limit_kw, peak_kw),
@@ -102,7 +105,7 @@ class BatteryPolicy:
         """The least and the most power in each step, for the level at which it starts."""
         spec, steps = self.spec, len(starts_kwh)
         grid = np.linspace(spec.min_level, spec.max_level, _LEVELS) * spec.capacity_kwh
-        end_price = np.sort(meter.price)[int(_END_QUANTILE * steps)] - self.wear_price
+        end_price = np.sort(meter.price)[int(_END_QUANTILE * steps)] * _END_SHARE - self.wear_price
         cost = -max(end_price, 0.0) * spec.discharge_efficiency * grid
         worth = self._break_even(meter)
         levels, found = np.append(grid, 0.0), np.empty((2, steps))
@@ -168,7 +171,7 @@ class BatteryPolicy:
         later_cost: Array,
     ) -> Array:
         """The expected cost from each level onwards, with the inverter held to a range."""
-        spec, net_kw = self.spec, step.net_kw + _LASTING * step.spread_kw * _ERRORS
+        spec, net_kw = self.spec, step.net_kw + step.spread_kw * _ERRORS
         power_kw = np.minimum(np.maximum(-net_kw, low_kw), high_kw)
         # Whatever the range, the battery helps to hold the limits.
         power_kw = np.maximum(power_kw, -net_kw - step.max_sale_kw)

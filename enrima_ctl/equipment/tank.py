@@ -66,6 +66,7 @@ class Tank(Equipment):
     """What that draws."""
 
     readings: ClassVar[tuple[str, ...]] = (TANK_READING.name,)
+    order_keys: ClassVar[tuple[str, ...]] = ("temp_c",)
     sets_water_temp: ClassVar[bool] = True
 
     @model_validator(mode="after")

@@ -235,9 +235,25 @@ class Vehicle(Equipment):
         if not plugged:
             return {"power_kw": 0.0 if plan[stays.SENSED.of(name)][0] else None}
         power_kw = plan[signals.POWER.of(name)].item(0) / plugged
+        if self._is_held_back(name, plan):
+            return {"power_kw": self.max_charge_kw}
         if abs(power_kw) < 0.05:
             return {"power_kw": 0.0}
         return {"power_kw": round(max(power_kw, self.least_kw) if power_kw > 0 else power_kw, 2)}
+
+    def _is_held_back(self, name: str, plan: Trace) -> bool:
+        """Whether only the grid's limit keeps it from charge that it needs now.
+
+        It then asks for full power, and shedding leaves it the room that there really is.
+        """
+        if (limit_kw := plan.columns.get(signals.MAX_PURCHASE.of(self.carrier))) is None:
+            return False
+        room_kw = limit_kw[0] - plan[signals.PURCHASE.of(self.carrier)][0]
+        is_bound = room_kw < (0.05 if plan[signals.POWER.of(name)][0] > 0.05 else self.least_kw)
+        lacks = plan[stays.TARGET.of(name)] - plan[signals.LEVEL.of(name)] / self.capacity_kwh
+        is_due = plan[signals.DEPARTS.of(name)] * (plan[stays.STAY.of(name)] == 1) > 0
+        is_due[0] |= plan[stays.AT_ONCE.of(name)][0] > 0
+        return bool(is_bound and (lacks[is_due] > 0.003).any())
 
     def sheddable(
         self, name: str, site: Site, row: Row, order: DeviceOrder, latest: Mapping[str, float]

@@ -61,6 +61,12 @@ def test_a_breach_is_shed_at_once_and_reported_and_the_order_comes_back_with_the
     assert car_kw(again(360, 11.7, held)) > car_kw(held) + 1
 
 
+def test_a_car_that_will_be_short_gets_the_room_of_the_moment_and_not_the_forecasts():
+    controller = Controller(powered({"car": CAR}, 3, max_purchase_kw=11, load_kw=4))
+    assert car_kw(decide(controller, 29, EMPTY)) == pytest.approx(7, abs=0.7)
+    assert car_kw(decide(Controller(controller.site), 29, EMPTY | {METER: 1.0})) > 9.3
+
+
 def test_a_charger_is_stopped_rather_than_run_under_its_least_power():
     assert car_kw(charging()[1](60, 22.0)) == 0
 
