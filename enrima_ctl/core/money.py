@@ -97,7 +97,7 @@ EUR = Currency("EUR", 1.0)
 def _words(text: str) -> list[str]:
     """Lower-case words. ``SpotPriceDKK`` is three."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z](?!Wh))", " ", text[:200].translate(_SIGNS))
-    return slug(spaced).split("_")
+    return re.sub(r"(price|preis|pris)(?=[a-z]{3}(_|$))", r"\1_", slug(spaced)).split("_")
 
 
 def currencies_in(text: str) -> set[str]:

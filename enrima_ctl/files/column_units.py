@@ -34,6 +34,8 @@ def read_unit(text: str, kind: Kind) -> MeasureUnit | None:
 
 def header_unit(header: str, kind: Kind) -> MeasureUnit | None:
     """The unit in a header's brackets, or at its end."""
+    # Splitting a name at its capitals parts a prefix from its unit, as in ``power_k_w``.
+    header = re.sub(r"(?i)((?<![^\W_])k|(?<=[(\[])m)[ _](?=wh?(?![^\W_]))", r"\1", header)
     endings = [
         "_".join(words[first:])
         for words in (slug(header).split("_"), bare_words(header))

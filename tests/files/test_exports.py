@@ -7,7 +7,9 @@ from datetime import datetime, timedelta
 import pytest
 
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.money import currencies_in
 from enrima_ctl.files import grid, read_log, read_prices, read_weather
+from enrima_ctl.files.column_units import header_unit
 from enrima_ctl.site.load import change_site
 from enrima_sim.runs.backtest import Request, scenario_of
 from feeds.samples import SITE, SPOT, at
@@ -152,3 +154,15 @@ def test_too_many_cells_are_refused_before_they_are_kept(load, monkeypatch):
         assert tracemalloc.get_traced_memory()[1] < grid.MAX_BYTES + 5 * len(text)
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("text", "kw"),
+    [("Verbrauch [K Wh]", 1), ("load_k_w", 1), ("Use (M Wh)", 1000), ("Tank W", 1e-3)],
+)
+def test_a_prefix_that_is_parted_from_its_unit_still_counts(text, kw):
+    assert header_unit(text, "power").scale == kw
+
+
+def test_a_currency_is_seen_in_a_header_of_capitals():
+    assert (currencies_in("SPOTPRICEDKK"), currencies_in("PRICEAREA")) == ({"DKK"}, set())
