@@ -58,7 +58,7 @@ def _named_zone(text: str, job: Job) -> tzinfo | None:
     for place, spellings in _CLOCKS.items():
         if any(f"_{spelling}_" in name for spelling in spellings.split()):
             return ZoneInfo(place)
-    if re.search("_(utc|gmt|zulu|mess_datum)_", name):  # The last is the DWD's.
+    if re.search("(utc|gmt|_zulu|_mess_datum)_|_(utc|gmt)", name):  # mess_datum is the DWD's.
         return UTC
     if re.search("_(lst|local_standard|normalzeit|winterzeit)_", name):
         return standard_time(own)

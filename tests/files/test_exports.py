@@ -33,6 +33,8 @@ def kwh(series):
     [
         ("HourUTC", "Z"),
         ("time_utc", "Z"),
+        ("HOURUTC", "Z"),
+        ("utctime", "Z"),
         ("Timestamp (GMT)", "Z"),
         ("Time (UTC-05:00)", "-05:00"),
         ("Time (America/Chicago)", "-06:00"),
@@ -158,7 +160,7 @@ def test_too_many_cells_are_refused_before_they_are_kept(load, monkeypatch):
 
 @pytest.mark.parametrize(
     ("text", "kw"),
-    [("Verbrauch [K Wh]", 1), ("load_k_w", 1), ("Use (M Wh)", 1000), ("Tank W", 1e-3)],
+    [("Use [K Wh]", 1), ("load_k_w", 1), ("Use (M Wh)", 1000), ("Tank W", 1e-3)],
 )
 def test_a_prefix_that_is_parted_from_its_unit_still_counts(text, kw):
     assert header_unit(text, "power").scale == kw
