@@ -12,9 +12,8 @@ from enrima_ctl.invest.demand import site_years
 from enrima_ctl.invest.diagnose import explain_impossible, required_caps
 from enrima_ctl.invest.goal import Goal, expected
 from enrima_ctl.invest.lp import INF
-from enrima_ctl.invest.review import Review, Reviewer
+from enrima_ctl.invest.review import Review, review_plan
 from enrima_ctl.invest.search import Search, SearchResult, StudyModel
-from enrima_ctl.invest.sizing import Sizer
 from enrima_ctl.invest.study import CO2, COST, METRICS, build_study
 from enrima_ctl.site.schema import Site
 
@@ -75,16 +74,11 @@ def advise(
             "no plan that meets every requirement was found in the time, nor a proof that there "
             "is none; raise --time-limit, or relax a requirement"
         )
-    review, work = Review(best.outcome), ""
+    review = Review(best.outcome)
     if weighs:
-
-        def say(news: str = "") -> None:
-            nonlocal work
-            progress(work := news or work, INF)
-
-        hourly = build_study(site, years, every_day=True) if every_hour else study
-        sizer = Sizer(model, hourly, goal, best.outcome, deadline, say)
-        review = Reviewer(sizer, goal, best.outcome, say).review(every_hour)
+        review = review_plan(
+            model, goal, best.outcome, every_hour, deadline, lambda work: progress(work, INF)
+        )
     if closed_loop_days:
         _close_loop(model, review, closed_loop_days, deadline, progress)
     front, cut_short = _front(model, goal, best, front_points, gap, deadline, progress)

@@ -19,6 +19,10 @@ class SolverError(RuntimeError):
     """HiGHS gave neither a solution nor a proof that there is none."""
 
 
+class OutOfTimeError(Exception):
+    """A deadline passed."""
+
+
 def new_solver() -> Any:
     """A silent HiGHS."""
     highs = highspy.Highs()
@@ -34,6 +38,8 @@ def solve(highs: Any) -> bool:
         found = highs.getModelStatus()
         if found in (status.kOptimal, status.kInfeasible):
             return bool(found == status.kOptimal)
+        if found == status.kTimeLimit:
+            raise OutOfTimeError
         highs.clearSolver()
     raise SolverError(highs.modelStatusToString(found))
 

@@ -50,7 +50,7 @@ class Operation:
         self._all = np.arange(len(program.lower), dtype=np.int32)
         self._lower, self._upper = np.array(program.lower), np.array(program.upper)
         self._highs = program.load()
-        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("presolve", "on" if study.days.are_all else "off")
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._held = np.zeros(len(self._all)), self._lower, self._upper
         """The costs and bounds that HiGHS holds. Passing them is slow, so only changes are."""
@@ -63,6 +63,10 @@ class Operation:
         for carrier, columns in layout.unserved.items():
             self._shortfall[columns] = 10 / max(layout.mode.demand_kw[carrier].max(), 1e-3)
             self._unserved[columns] = layout.hours
+
+    def allow(self, seconds: float) -> None:
+        """Let all further solves together take so long, and then raise ``OutOfTimeError``."""
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.0))
 
     def run(self, node: TreeNode, units: Array, weights: Array) -> Run:
         """Minimise the weighted metrics. If no operation is feasible, relax as little as can be."""

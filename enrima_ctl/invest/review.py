@@ -1,6 +1,8 @@
 """A plan on all the year's hours: its first sizes refined, and each option's own worth."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,9 +11,11 @@ import numpy as np
 from enrima_ctl.core.series import Array
 from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import Goal
-from enrima_ctl.invest.sizing import OutOfTimeError, Sized, Sizer
+from enrima_ctl.invest.lp import INF, OutOfTimeError
+from enrima_ctl.invest.search import StudyModel
+from enrima_ctl.invest.sizing import Sized, Sizer
 from enrima_ctl.invest.stock import Stock, amount
-from enrima_ctl.invest.study import COST, Study
+from enrima_ctl.invest.study import COST, Study, build_study
 from enrima_ctl.invest.variation import Variation, purchases
 from enrima_ctl.site.invest_options import Offer, in_year
 
@@ -44,6 +48,42 @@ class Review:
     notes: list[str] = field(default_factory=list)
 
 
+def review_plan(
+    model: StudyModel,
+    goal: Goal,
+    start: Evaluation,
+    every_hour: bool,
+    deadline: float,
+    progress: Callable[[str], None],
+) -> Review:
+    """All the hours get half of the time that is left. The typical days finish what they leave."""
+    found, study, work = Review(start), model.study, ""
+
+    def say(news: str = "") -> None:
+        nonlocal work
+        progress(work := news or work)
+
+    def reviewer(of: Study, until: float) -> Reviewer:
+        return Reviewer(Sizer(model, of, goal, found.outcome, until, say), goal, found.outcome, say)
+
+    if every_hour:
+        halfway = (time.monotonic() + deadline) / 2
+        with suppress(OutOfTimeError):
+            reviewer(build_study(study.site, study.years, True), halfway).review(found, True)
+            return found
+        lost = "sizes and worths" if found.saving_change_eur is None else "worths"
+        found.notes.append(f"For lack of time, {lost} come from typical days; raise --time-limit.")
+    try:
+        if found.saving_change_eur is None:
+            reviewer(study, deadline).review(found, False)
+        else:
+            found.worths = []
+            reviewer(study, deadline).weigh(found.outcome.plan, found.worths)
+    except OutOfTimeError:
+        found.notes.append("The time ran out before all options were weighed; raise --time-limit.")
+    return found
+
+
 class Reviewer:
     """Reviews the plan that a search found."""
 
@@ -55,19 +95,9 @@ class Reviewer:
         self._goal = goal
         self._modes = tuple(self._stock.mode_of(start.plan))
 
-    def review(self, every_hour: bool) -> Review:
-        """Refine and check the plan if ``every_hour``, and weigh its options."""
-        found = Review(self._start)
-        try:
-            self._say("sizing on every hour of the year" if every_hour else "weighing the options")
-            self._review(found, every_hour)
-        except OutOfTimeError:
-            done = found.saving_change_eur is not None or not every_hour
-            what = "the options were all weighed" if done else "the plan was run on every hour"
-            found.notes.append(f"The time ran out before {what}; raise --time-limit.")
-        return found
-
-    def _review(self, found: Review, every_hour: bool) -> None:
+    def review(self, found: Review, every_hour: bool) -> None:
+        """Size year 1 anew, and weigh the options. What is found in time is left in ``found``."""
+        self._say("sizing on every hour of the year" if every_hour else "sizing")
         sizer, refines = self._sizer, self._is_free
         now = sizer.best(Variation(self._modes, "sizes" if refines else "none"), self._start.plan)
         if now is None:
@@ -87,7 +117,7 @@ class Reviewer:
             if every_hour:
                 found.saving_change_eur = self._saving_change_eur(now.outcome)
             found.worths = []
-            better = self._weigh(now, found.worths)
+            better = self.weigh(now.plan, found.worths, now.cost_eur)
             if not self._is_free or better is None or better in tried:
                 return
             # Another package or tariff looks cheaper than the search's.
@@ -116,11 +146,16 @@ class Reviewer:
             change_eur += sign * float(run.metrics[COST] - typical_eur)
         return change_eur
 
-    def _weigh(self, now: Sized, worths: list[Worth]) -> tuple[int, ...] | None:
+    def weigh(
+        self, plan: Array, worths: list[Worth], base_eur: float = INF
+    ) -> tuple[int, ...] | None:
         """Add each option's worth. Gives the modes of a cheaper plan, if one turns up."""
         sizer, stock, study = self._sizer, self._stock, self._study
         usual = Variation(self._modes, "steps" if self._is_free else "none")
-        base_eur = min((sizer.best(usual, now.plan) or now).cost_eur, now.cost_eur)
+        if base := sizer.best(usual, plan):
+            base_eur = min(base.cost_eur, base_eur)
+        elif base_eur == INF:
+            return None
         offers = {t.option: t.asset for t in study.technologies if isinstance(t.asset, Offer)}
         signed = {c.name for mode in self._modes for c in study.modes[mode].contracts}
         better, better_eur = None, base_eur - sizer.tolerance_eur
@@ -128,7 +163,7 @@ class Reviewer:
             self._say(f"weighing {option}")
             chances = purchases(stock, option)
             if option in offers:
-                chosen = any(amount(change.terms, now.plan) > 1e-6 for change in chances)
+                chosen = any(amount(change.terms, plan) > 1e-6 for change in chances)
             else:
                 chosen = option in signed
             years = range(0)
@@ -140,9 +175,9 @@ class Reviewer:
             variation = Variation(modes, usual.freedom, *sides)
             other = None
             if chances or modes != self._modes:
-                other = sizer.best(variation, now.plan, base_eur)
+                other = sizer.best(variation, plan, base_eur)
             if other is None:
-                worths.append(Worth(option, chosen, now.plan if chosen else None, None))
+                worths.append(Worth(option, chosen, plan if chosen else None, None))
                 continue
             loss_eur = float(other.cost_eur - base_eur)
             if self._is_free and modes == self._modes:  # Under zero, that is the tolerance.
@@ -150,7 +185,7 @@ class Reviewer:
             elif other.cost_eur < better_eur:
                 better, better_eur = modes, other.cost_eur
             if chosen:
-                worths.append(Worth(option, True, now.plan, loss_eur))
+                worths.append(Worth(option, True, plan, loss_eur))
             else:
                 price_eur = self._break_even_eur(variation, other, base_eur) if chances else None
                 worths.append(Worth(option, False, other.plan, -loss_eur, price_eur))

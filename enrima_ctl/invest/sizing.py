@@ -13,7 +13,7 @@ from enrima_ctl.core.series import Array
 from enrima_ctl.invest.evaluation import Evaluation
 from enrima_ctl.invest.goal import Goal
 from enrima_ctl.invest.like_years import LikeYear, gather, node_weights
-from enrima_ctl.invest.lp import INF, Columns, Terms, add_rows, solve
+from enrima_ctl.invest.lp import INF, Columns, OutOfTimeError, Terms, add_rows, solve
 from enrima_ctl.invest.operation import Cut, Operation
 from enrima_ctl.invest.search import StudyModel
 from enrima_ctl.invest.stock import Stock
@@ -27,10 +27,6 @@ _TOLERANCE = 5e-5
 _STEP = 0.25
 _MAX_PASSES = 100
 _ONLY_COST = np.eye(3)[COST]
-
-
-class OutOfTimeError(Exception):
-    """The deadline passed, or the cuts did not converge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +93,9 @@ class Sizer:
         """The program that runs all the hours of a node."""
         if self._hourly is self.model.study:
             return self.model.operation(mode, node)
-        return self._operation(mode, self._hourly.modes[mode].era(node))
+        operation = self._operation(mode, self._hourly.modes[mode].era(node))
+        operation.allow(self._deadline - time.monotonic())
+        return operation
 
     def best(
         self,

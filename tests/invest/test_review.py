@@ -8,6 +8,7 @@ from enrima_ctl.core.series import Series
 from enrima_ctl.invest import wording
 from enrima_ctl.invest.advice import advise
 from enrima_ctl.invest.document import document
+from enrima_ctl.invest.operation import Operation
 from enrima_ctl.invest.year import SiteYear
 from invest.small import STOVE, small_site, steps, stove, weighed
 
@@ -99,6 +100,16 @@ def test_all_the_hours_find_a_shortfall_that_the_typical_days_miss():
     metered = {"load_heat_kw": Series(edges[:-1], edges[1:], load_kw.ravel())}
     result = document(advise(site, metered=metered, weighs=True, every_hour=True))
     assert steps(result)[0][-1] == approx(2 - 1.2 - 4 / 24, abs=1e-3)
+
+
+def test_when_all_the_hours_take_too_long_the_typical_days_answer(monkeypatch):
+    allow = Operation.allow
+    monkeypatch.setattr(Operation, "allow", lambda self, seconds: allow(self, 0))
+    site = small_site(candidates={"s": stove(cost_eur=500)})
+    result = document(advise(site, weighs=True, every_hour=True))
+    assert not result["checked_on_every_hour"]
+    assert "sizes and worths come from typical days" in result["notes"][0]
+    assert result["options"][0]["worth_eur"] == approx(376)
 
 
 @pytest.mark.parametrize("reverse", [None, {"capacity_kw": 1, "efficiency": 0.1}])
