@@ -28,6 +28,9 @@ _USUAL_CURVE_C = (-10.0, 20.0)
 _PIPE_LOSS_EUR_KH = 2e-4
 _ROOM_C = 20.0
 
+# A heating curve often ends at the room's temperature.
+SupplyTemp = Annotated[float, Field(ge=_ROOM_C, le=130)]
+
 
 class Circuit(Table):
     """Emitters that share a supply temperature."""
@@ -36,9 +39,9 @@ class Circuit(Table):
     """What heats the water."""
     supply_temp_c: WaterTemp = 70.0
     """The supply temperature, or its upper limit."""
-    min_supply_temp_c: WaterTemp | None = None
+    min_supply_temp_c: SupplyTemp | None = None
     """If given, the plan chooses the supply temperature, down to this."""
-    curve: Annotated[tuple[tuple[OutdoorTemp, WaterTemp], ...], Field(max_length=20)] = ()
+    curve: Annotated[tuple[tuple[OutdoorTemp, SupplyTemp], ...], Field(max_length=20)] = ()
     """Its own heating curve, as outdoor and supply temperatures: `[[-10, 55], [15, 30]]`."""
 
     @model_validator(mode="after")

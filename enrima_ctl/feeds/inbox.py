@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.requests import GridLimit
+from enrima_ctl.core.signals import WINDOW_READING
 from enrima_ctl.feeds.forecast_store import ForecastStore, forecast_setups
 from enrima_ctl.feeds.grid_limits import LimitStore
 from enrima_ctl.feeds.payload import MAX_BYTES, PayloadError, check_size, parse_json, shown
+from enrima_ctl.feeds.rooms import by_zone, zone_reading
 from enrima_ctl.feeds.sensor_payloads import MAX_SENSOR_BYTES, parse_reading
 from enrima_ctl.feeds.sensors import Channel, DeviceTime
 from enrima_ctl.site import Site
@@ -79,7 +81,7 @@ class Inbox:
             site.inputs.check(site)
         except ValueError as error:
             raise InputError(str(error)) from None
-        self._zone, self._prefix = site.location.zone, prefix
+        self._site, self._zone, self._prefix = site, site.location.zone, prefix
         self._lock = threading.Lock()
         names = reading_names(site)
         given = {names[name]: setup for name, setup in site.inputs.sensors.items()}
@@ -97,7 +99,8 @@ class Inbox:
         for name in self._limits.names:
             self._listen(f"{prefix}/{name}", name).limit = FORECAST_LIMIT
         # These count as stale from the start; any other, only once it has been heard.
-        self._expected = {*given, *forecast_setups(site), *(f"zone_temp/{z}" for z in site.zones)}
+        own = {f"zone_temp/{zone}" for zone in site.zones} - set(map(zone_reading, given))
+        self._expected = {*given, *forecast_setups(site), *own}
         self._dropped: Counter[str] = Counter()
         self._reasons: Counter[str] = Counter()
         self._problems: dict[str, str] = {}
@@ -155,6 +158,7 @@ class Inbox:
                     route.waiting = None
             values = {name: channel.close(monotonic) for name, channel in self._channels.items()}
             readings = {name: value for name, value in values.items() if value is not None}
+            readings = by_zone(self._site, readings)
             forecasts = self._outlook.current(now, monotonic)
             limits = self._limits.current(now)
             return Observation(readings, forecasts, self._latest(monotonic), grid_limits=limits)
@@ -170,11 +174,12 @@ class Inbox:
             return self._latest(monotonic)
 
     def _latest(self, monotonic: float) -> dict[str, float]:
-        return {
+        values = {
             name: channel.last.value
             for name, channel in self._channels.items()
             if channel.last and channel.fresh(monotonic) and not channel.stuck
         }
+        return by_zone(self._site, values)
 
     def device_times(self) -> dict[str, DeviceTime]:
         """What time it is by each sensor that dates its readings."""
@@ -244,8 +249,10 @@ class Inbox:
 
     def _read_sensor(self, name: str, message: _Message) -> None:
         channel = self._channels[name]
-        kind = channel.quantity.kind
-        reading = parse_reading(message.payload, channel.setup, kind, self._zone, message.now)
+        kind, is_window = channel.quantity.kind, name.partition("/")[0] == WINDOW_READING.name
+        reading = parse_reading(
+            message.payload, channel.setup, kind, self._zone, message.now, is_window
+        )
         if reading is not None:
             channel.add(reading, *message[1:])
             self._problems.pop(name, None)

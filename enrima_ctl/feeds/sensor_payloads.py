@@ -43,6 +43,7 @@ _KEYS: dict[Kind, tuple[tuple[str, str, str], ...]] = {
 }
 _TIME_PATHS = ("time", "timestamp", "last_seen", "Time", "StatusSNS.Time", "params.ts", "ts")
 _SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
+_WINDOW = {"open": True, "tilted": True, "closed": False, "close": False}
 _WITH_UNIT = re.compile(r"\s*([-+]?\d+(?:[.,]\d+)?)\s*([^\d\s.,].{0,15})")
 _SHELLY_SLEEP_S = 2.5 * HOUR_S  # On batteries, it reports a steady room every two hours.
 _UNSET_CLOCK_S = 1e9  # A device that has not reached a time server counts from its start.
@@ -61,14 +62,14 @@ class Measurement(NamedTuple):
 
 
 def parse_reading(
-    payload: bytes, setup: Sensor, kind: Kind, zone: tzinfo, now: float
+    payload: bytes, setup: Sensor, kind: Kind, zone: tzinfo, now: float, is_window: bool = False
 ) -> Measurement | None:
     """The reading in a payload; None for a device's partial message that has none."""
     check_size(payload, MAX_SENSOR_BYTES)
     text = decode(payload).strip()
     document = parse_json(payload) if text.startswith(("{", "[", '"')) else text
     try:
-        raw, named = _pick(document, setup, kind)
+        raw, named = (_window(document, setup), None) if is_window else _pick(document, setup, kind)
     except KeyError:
         return None
     if isinstance(raw, str) and math.isnan(number(raw)) and (both := _WITH_UNIT.fullmatch(raw)):
@@ -81,9 +82,22 @@ def parse_reading(
     named = setup.unit or named or _bare_unit(document, setup, kind)
     unit = known_unit(named, kind) if named else UNITS[kind][0]
     value *= 1.0 if setup.scale is None else setup.scale
+    value = value * unit.scale + unit.offset + setup.offset_k
     time_s, channel = _time(document, setup, zone, now), _channel(document, setup, kind)
     lasts_s = _SHELLY_SLEEP_S if kind == "temperature" and _is_shelly(document, setup) else 0.0
-    return Measurement(value * unit.scale + unit.offset, unit.amount, time_s, channel, lasts_s)
+    return Measurement(value, unit.amount, time_s, channel, lasts_s)
+
+
+def _window(document: Any, setup: Sensor) -> Any:
+    """Whether a window is open. A ``contact``, as zigbee2mqtt has it, is true while it is shut."""
+    if not setup.path and isinstance(document, dict) and "contact" in document:
+        raw, named = document["contact"], "contact"
+    else:
+        raw, named = _pick(document, setup, "share")[0], setup.path or setup.topic or ""
+    word = str(raw).lower()
+    if named.endswith("contact") and word in ("true", "false"):
+        return word == "false"
+    return _WINDOW.get(word, raw)
 
 
 def _is_shelly(document: Any, setup: Sensor) -> bool:

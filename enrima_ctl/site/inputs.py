@@ -20,6 +20,7 @@ AWATTAR_AREAS = ("AT", "DE")
 
 PriceSource = Literal["awattar", "energy_charts", "nordpool", "tibber", "evcc", "pvpc"]
 
+_OF_ROOM = re.compile(r"(?:zone_temp|window)/([^/]+)/[A-Za-z0-9_-]{1,64}")
 _PATH_STEP = re.compile(r"""\.?(?:([^.\[\]]+)|\[(?:(\d{1,6})|"([^"]*)"|'([^']*)')\])""")
 
 
@@ -52,6 +53,9 @@ def reading_names(site: "Site") -> dict[str, str]:
         names |= {name: name for name in full}
         if reading.owner == "zone":
             names[reading.name] = full[0]
+    for name in site.inputs.sensors:
+        if (room := _OF_ROOM.fullmatch(name)) and room[1] in site.zones:
+            names[name] = name
     return names
 
 
@@ -101,6 +105,8 @@ class Sensor(Input):
 
     source: Literal["zigbee2mqtt", "tasmota", "shelly"] | None = None
     """The kind of device. By default it is recognised from the payload."""
+    offset_k: Annotated[float, Field(ge=-15, le=15)] = 0.0
+    """Added to a temperature: for a sensor that reads wrong, or a room that may be cooler."""
     time_path: JsonPath | None = None
     """Where the time of the reading is. By default the usual keys; with `""`, none is read."""
     max_age_minutes: Positive | None = None
@@ -218,6 +224,8 @@ class Inputs(Table):
                 raise ValueError(f"{key}: the site has no such reading; use {', '.join(known)}")
             if name != names[name] and names[name] in self.sensors:
                 raise ValueError(f"{key}: is the same reading as {names[name]}; remove one")
+            if sensor.offset_k and READINGS[reading].quantity.kind != "temperature":
+                raise ValueError(f"{key}.offset_k: applies only to temperatures; remove it")
             _check_unit(sensor.unit, READINGS[reading].quantity.kind, f"{key}: unit")
         for table in ("prices", "sale_prices", "co2"):
             for name in getattr(self, table):

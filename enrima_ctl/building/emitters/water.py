@@ -30,7 +30,7 @@ WATER_MOST = signals.column("zone", "water_most_kw", "kW", "With the valve open"
 MARGIN = signals.column("zone", "margin_k", "K", "Margin over the lower comfort limit", "end")
 
 _METER_MEMORY_H = 72.0
-_LEAST_MARGIN_K, _FIRST_MARGIN_K, _MOST_MARGIN_K = 0.2, 0.4, 1.0
+_LEAST_MARGIN_K, _FIRST_MARGIN_K, _MOST_MARGIN_K = 0.2, 0.6, 1.0
 _MARGIN_PER_KH, _MARGIN_FADES_H = 0.5, 72.0
 # The margin also covers the loss of this share of an hour's forecast sun. For the next hours it
 # covers as much of it as the room fell short of the last plan.

@@ -96,7 +96,8 @@ class Machine(EquipmentPlant):
         """What it must make, may make, and gives to its carrier in this step."""
         step_h = scenario.site.step_s / HOUR_S
         self._least_steps = max(math.ceil(spec.min_run_minutes / 60 / step_h - 1e-9), 1)
-        self._buffer_kwh, self._steps_on = 0.0, 0
+        self._least_rest = math.ceil(spec.min_off_minutes / 60 / step_h - 1e-9)
+        self._buffer_kwh, self._steps_on, self._steps_off = 0.0, 0, self._least_rest
         self._most_buffer_kwh = self.least_kw * step_h * self._least_steps
         self._most_buffer_kwh *= is_water(scenario.site, spec.output) and not spec.byproduct_shares
 
@@ -121,8 +122,13 @@ class Machine(EquipmentPlant):
         elif self.device.get("max_output_kw") is not None:
             cap_kw = clip(self.device["max_output_kw"], self.least_kw, cap_kw)
         self.floor_kw = self.least_kw if 0 < self._steps_on < self._least_steps else 0.0
-        can_run = cap_kw > 0 and cap_kw > self.least_kw - _ROUNDING_KW
+        can_run = cap_kw > 0 and not self.is_resting and cap_kw > self.least_kw - _ROUNDING_KW
         self.cap_kw = max(cap_kw, self.least_kw) if can_run else self.floor_kw
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether it has stopped, and may not start again yet."""
+        return 0 < self._steps_off < self._least_rest
 
     @property
     def buffered_kw(self) -> float:
@@ -148,6 +154,7 @@ class Machine(EquipmentPlant):
             self._buffer_kwh += (self.power_kw - self.given_kw) * hours
             self._buffer_kwh = max(self._buffer_kwh, 0.0) * (1 - _BUFFER_LOSS_PER_H * hours)
             self._steps_on = (self._steps_on + 1) * self.is_running
+            self._steps_off = (self._steps_off + 1) * (not self.is_running)
 
     @property
     def is_running(self) -> bool:
@@ -161,7 +168,9 @@ class Machine(EquipmentPlant):
 
     def upkeep_eur(self, trace: Trace) -> Array:
         made_kwh = trace[signals.POWER.of(self.name)] * trace.hours
-        return np.asarray(self.spec.running_cost_eur_kwh * made_kwh)
+        starts = trace.columns.get(signals.STARTS.of(self.name), 0.0)
+        start_eur = self.spec.start_cost_eur or 0.0
+        return np.asarray(self.spec.running_cost_eur_kwh * made_kwh + start_eur * starts)
 
     @property
     def input_kw(self) -> float:

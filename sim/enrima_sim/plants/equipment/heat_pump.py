@@ -120,6 +120,7 @@ class HeatPumpPlant(Machine):
         spec, outdoor_c = self._pump, now.truth["outdoor_temp_c"]
         source_c = outdoor_c if spec.source_temp_c is None else spec.source_temp_c
         is_blocked = now.setpoints.devices.get(self.name, {}).get("mode") == "blocked"
+        is_blocked = is_blocked or self.is_resting
         heated, free = self.power_kw / self._compressor_kw if self.power_kw else 0.0, 1.0
         if self._hot_water:
             tank = self.room.tanks[self._hot_water.spec.output]
@@ -137,7 +138,9 @@ class HeatPumpPlant(Machine):
         supply_c = spec.supply_temp_c or self.water_c(now)
         capacity_kw, self.efficiency = self._heating(source_c, supply_c)
         self._compressor_kw = max(free * capacity_kw, 1e-9)
-        self.capacity_kw = self._compressor_kw + spec.backup_kw
+        # Rooms wait while the tank is heated, and call for no backup then.
+        is_waiting = self._hot_water and self._hot_water.cap_kw > 0
+        self.capacity_kw = self._compressor_kw + (0.0 if is_waiting else spec.backup_kw)
         self.least_kw = spec.min_load * capacity_kw * (free == 1) + 1e-12 * spec.min_load
         self.power_kw = 0.0
         super().begin(now)
