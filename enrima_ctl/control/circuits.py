@@ -17,6 +17,8 @@ from enrima_ctl.site import Site
 _SUPPLY_MARGIN_K = 3.0
 # Thermostats keep their pump while a room is within this of its lower limit.
 _NEAR_LIMIT_K = 1.0
+# A room needs heat before long if the outdoor air is this far under its limit.
+_COLD_K = 8.0
 # A thermostat that must stay open is set this far above its room.
 _OPEN_K = 1.0
 # From the first shortfall to the second, the supply rises from the plan's to its upper limit.
@@ -99,6 +101,15 @@ def _planned_opening(zone: str, row: Row) -> float:
     return row[WATER_HEAT.of(zone)] / max(row[WATER_MOST.of(zone)], 0.05)
 
 
+def _may_need_heat(zone: str, row: Row, elapsed: Elapsed) -> bool:
+    """Whether a room is near its limit, or may be: it is cold, and its sensor shows no change."""
+    key, lower_c = signals.ZONE_TEMP_READING.of(zone), row[signals.COMFORT_MIN.of(zone)]
+    read_c = elapsed.readings.get(key, math.inf)
+    is_unsure = read_c in (math.inf, elapsed.last and elapsed.last.readings.get(key))
+    is_near = min(row[signals.ZONE_TEMP.of(zone)], read_c) < lower_c + _NEAR_LIMIT_K
+    return is_near or (is_unsure and row[signals.OUTDOOR_TEMP.name] < lower_c - _COLD_K)
+
+
 def _runs(site: Site, name: str, row: Row, elapsed: Elapsed) -> bool:
     """Whether a circuit's pump should run. It cannot run for a part of the step."""
     order = elapsed.last.setpoints.circuits.get(name) if elapsed.last else None
@@ -107,8 +118,7 @@ def _runs(site: Site, name: str, row: Row, elapsed: Elapsed) -> bool:
     def needs_it(zone: str, emitter: WaterEmitter) -> bool:
         if emitter.valve != "thermostat" or emitter.is_slow(site):
             return _planned_opening(zone, row) > least_duty
-        over_k = row[signals.ZONE_TEMP.of(zone)] - row[signals.COMFORT_MIN.of(zone)]
-        is_held = over_k < _NEAR_LIMIT_K and not emitter.is_steered(site)
+        is_held = not emitter.is_steered(site) and _may_need_heat(zone, row, elapsed)
         return is_held or row[WATER_HEAT.of(zone)] > 2e-3 * emitter.rated_kw
 
     return any(needs_it(zone, emitter) for zone, emitter in site.emitters_on(name))

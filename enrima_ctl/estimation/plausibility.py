@@ -87,6 +87,7 @@ class PlausibilityCheck:
         quantity, column = reading.quantity, reading.measures
         planned = row.get(column.of(owner) if owner else column.name) if column else None
         expect = Expectation(quantity.low, quantity.high, None if elapsed.shadow else planned)
+        expect = expect._replace(may_rest="_temp" not in kind)
         if reading is signals.ZONE_TEMP_READING:
             expect = self._room(owner, elapsed, expect)
         elif reading is signals.OUTDOOR_TEMP_READING:
@@ -203,7 +204,11 @@ class PlausibilityCheck:
         # The site's own supply may well cover a small purchase that was planned.
         is_due = (value or 0.0) > (0.2 * self._least_kw if own and not is_load else _OFFSET_KW)
         moves_kw = max(0.2 * abs(elapsed.readings[name]), _OFFSET_KW)
-        return expect._replace(moves=moves_kw, dead_after_h=12.0 if is_due else None)
+        return expect._replace(
+            moves=moves_kw,
+            dead_after_h=12.0 if is_due else None,
+            has_base_load=row.get(signals.LOAD.of(owner), 0.0) > _OFFSET_KW,
+        )
 
     def _device_meter(self, name: str, expect: Expectation) -> Expectation:
         """A machine's own meter. Whether the machine obeys is not for the meter to answer."""

@@ -33,6 +33,10 @@ class Expectation(NamedTuple):
     """For a state, how far it may have fallen and risen from the last good value."""
     dead_after_h: float | None = None
     """If it should not read 0 now, how long it may all the same."""
+    has_base_load: bool = False
+    """If it never read 0 before, it may not now."""
+    may_rest: bool = True
+    """It may stay at 0, as a meter does."""
 
 
 @dataclass
@@ -83,7 +87,8 @@ class SensorWatch:
         if not expect.low <= value <= high:
             return "sign" if value < 0 and expect.low <= -value <= high else "spike"
         if is_dead or is_frozen:
-            self.good = None  # The truth moves on unseen.
+            if self.jumped_at is None:
+                self.good = None  # The truth moves on unseen.
             return "dead" if is_dead else "frozen"
         if self.good is not None and expect.reach and not (was_frozen and self.jumped_at is None):
             lowest, highest = self.good - expect.reach[0], self.good + expect.reach[1]
@@ -101,7 +106,9 @@ class SensorWatch:
         if value == 0 and expect.dead_after_h is not None:
             usual = self.usual(now)
             never_idle = usual is not None and usual[0] > 0.02 * usual[1] > 0
-            self.zero_h += 1.0 if never_idle else hours / expect.dead_after_h
+            self.zero_h += (
+                1.0 if never_idle and expect.has_base_load else hours / expect.dead_after_h
+            )
             self.zero_at = now
         return self.zero_h >= 1 - 1e-6
 
@@ -112,7 +119,7 @@ class SensorWatch:
             seen = [*self.expected, expect.value]
             self.expected = [min(seen), max(seen)]
         # One that was never seen to change may just be coarse, and a meter may rest at 0.
-        is_idle = value == 0 and expect.reach is None
+        is_idle = value == 0 and expect.may_rest
         if value != self.last or self.resolution is None or not self.expected or is_idle:
             return False
         moved = self.expected[1] - self.expected[0]

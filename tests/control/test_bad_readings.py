@@ -95,12 +95,33 @@ def test_a_room_that_does_not_follow_the_morning_s_heat_is_frozen():
     assert decisions[-1].setpoints.zones["main"].zone_temp_c >= 21
 
 
-def test_a_room_frozen_at_its_upper_limit_is_not_taken_to_be_cooled():
-    def fault(hour, _):
+def test_a_room_frozen_at_its_upper_limit_is_found_and_keeps_its_pump():
+    true_c = []
+
+    def fault(hour, readings):
+        true_c.append(readings["zone_temp/main"])
         return {"zone_temp/main": 23.9} if hour >= 7 else {}
 
     decisions = run(Controller(known_house()), range(6, 15), fault, Room(24.0, 24.0))
     assert "Reading zone_temp/main" in decisions[-1].warnings[0]
+    for air_c, decision in zip(true_c[2:], decisions[2:], strict=True):
+        assert air_c > 21.5 or decision.setpoints.circuits["heating"].on
+
+
+def test_a_thermometer_that_stays_at_0_is_never_believed():
+    decisions = run(
+        Controller(known_house()),
+        range(6, 18),
+        lambda h, r: {"zone_temp/main": 0.0} if h > 8 else {},
+    )
+    assert {decision.mode for decision in decisions[5:]} == {"fallback"}
+
+
+def test_a_meter_that_feeds_only_the_heating_may_stop():
+    def idle(hour, _):
+        return {"purchase/heat": 0.0 if hour == 58 else 5 + hour % 3}
+
+    assert not any(each.warnings for each in run(Controller(known_house(2)), range(60), idle))
 
 
 def test_a_battery_is_still_planned_while_the_only_thermometer_is_refused():
