@@ -39,6 +39,8 @@ def _heating_c(site: Site, plan: Trace, row: Row, name: str) -> float:
     if row[signals.HEAT.of(name)] <= least_kw:
         return -np.inf
     target_c, is_flat_out = air_c.item(0), plan[signals.SPARE_HEAT.of(name)] <= least_kw
+    # What a minimum load forces on the plan is not asked for: a real unit cycles within the step.
+    target_c = min(target_c, row.get(signals.RELAXED_TEMP.of(name), np.inf))
     if is_flat_out[0] and all(
         row[signals.CIRCUIT_SUPPLY_TEMP.of(each)] > circuit.supply_temp_c - 0.1
         for each, circuit in site.all_circuits.items()

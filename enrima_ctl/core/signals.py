@@ -257,6 +257,7 @@ NO_LIMIT_KW = 1e9
 POWER = column("equipment", "power_kw", "kW", "Power")
 LEVEL = column("equipment", "level_kwh", "kWh", "Level", "end")
 STARTS = column("equipment", "starts", "", "Starts", "amount")
+RELAXED_TEMP = column("zone", "relaxed_temp_c", "°C", "With no minimum loads", "end", internal=True)
 RUNNING = column("equipment", "running", "", "Running")
 MISSED_CHARGE = column("equipment", "missed_kwh", "kWh", "Charge lacking at departure", "amount")
 AVAILABLE = column("equipment", "available_kw", "kW", "Available output")

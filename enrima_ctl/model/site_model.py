@@ -98,6 +98,9 @@ class SiteModel:
         self._last = None
         relaxed, solution = self.commitment.plan(numbers, near_relaxed, near, deadline)
         columns = outlook.columns | self.solver.columns(numbers, solution)
+        if self._program.switches and self._program.in_closed_loop:
+            temps_c = signals.ZONE_TEMP.by_owner(self.solver.columns(numbers, relaxed))
+            columns |= {signals.RELAXED_TEMP.of(name): each for name, each in temps_c.items()}
         for component in self._finishing:
             component.finish(numbers, columns)
         self._last = (outlook.edges, relaxed, solution)

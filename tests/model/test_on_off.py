@@ -8,7 +8,11 @@ import pytest
 
 from builders import WEDNESDAY, house, plan_day, run_json
 from enrima_ctl.cli.main import main
-from enrima_ctl.control.single_plan import imbalances
+from enrima_ctl.control.controller import Controller
+from enrima_ctl.control.horizon import horizon_edges
+from enrima_ctl.control.single_plan import imbalances, midnight_s, outlook_over, start_at
+from enrima_ctl.control.types import Observation
+from enrima_ctl.model.site_model import SiteModel
 
 HOURS = 24
 GAS_EUR_KWH, DUMPED_EUR_KWH, BOILER_EFFICIENCY = 0.08, 10.0, 0.92
@@ -158,6 +162,32 @@ def test_a_heat_pump_too_big_for_a_mild_day_cycles_and_leaves_nobody_cold(tmp_pa
     assert found["totals"]["too_cold_kh"] < 0.01
     assert found["totals"]["cost_eur"] <= 3.76
     assert found["warnings"] == []
+
+
+def test_a_minimum_load_is_no_cause_to_raise_a_thermostat():
+    pump = {"kind": "heat_pump", "capacity_kw": 30, "rated_cop": 4, "min_load": 0.6}
+    site = house(carriers={"heat": {"price_eur_kwh": None}}, equipment={"pump": pump})
+    now = midnight_s(site, WEDNESDAY) + 10 * 3600
+    decision = Controller(site).step(now, Observation({"zone_temp/main": 21, "outdoor_temp": 5}))
+    assert decision.plan["zone.main.temp_c"][0] > 21.8
+    assert decision.setpoints.zones["main"].zone_temp_c == pytest.approx(21, abs=0.25)
+
+
+def test_a_kept_schedule_gives_way_within_the_step_to_a_room_that_is_cold():
+    pump = {"kind": "heat_pump", "capacity_kw": 30, "rated_cop": 4, "min_load": 0.3}
+    site = house(
+        control={"step_minutes": 15, "fine_hours": 2},
+        carriers={"heat": {"price_eur_kwh": None}},
+        equipment={"pump": pump},
+    )
+    model, now = SiteModel(site, 30), midnight_s(site, WEDNESDAY) + 10 * 3600
+    powers_kw = [
+        model.plan(
+            outlook_over(site, horizon_edges(site, now + 900 * step), {}), start_at(site, air_c)
+        )["equipment.pump.power_kw"][0]
+        for step, air_c in enumerate((26.0, 25.9, 19.0))
+    ]
+    assert powers_kw[:2] == [0, 0] and powers_kw[2] > 9
 
 
 def test_a_plan_that_must_dump_heat_dumps_the_least_and_warns(tmp_path, capsys):
