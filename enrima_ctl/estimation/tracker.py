@@ -111,6 +111,7 @@ class Tracker:
             f"zone.{name}.{quantity}": value
             for name in self._site.zones
             for quantity, value in self.states[name].items()
+            if ("zone", quantity) in signals.COLUMNS
         }
         return peaks | emitters | self.zones.estimates()
 

@@ -129,3 +129,21 @@ def test_a_radiator_that_stands_for_a_floor_gives_its_heat_late():
     taken_kw, given_kw = plan["circuit.heating.heat_kw"], plan["zone.main.heat_kw"]
     assert np.ptp(taken_kw) > 1
     assert given_kw[1:] == pytest.approx((taken_kw[1:] + given_kw[:-1]) / 2, abs=0.01)
+
+
+def test_the_margin_starts_wide_and_fades_while_the_room_is_warm(undisturbed):
+    margins_k = [decision.estimates["zone.main.margin_k"] for decision in undisturbed[1]]
+    assert margins_k[0] == pytest.approx(0.6)
+    assert 0.2 < margins_k[-1] < 0.5
+
+
+def test_a_heat_meter_that_disagrees_with_the_floors_nameplate_leaves_nobody_cold(undisturbed):
+    site = change_site(slab_house(), {"inputs": {"sensors": {"heat": {}}}})
+
+    def misread(_, readings):
+        return {name: 1.5 * v if name == "heat/main" else v for name, v in readings.items()}
+
+    trace, _ = closed_loop(site, 2, misread)
+    assert trace["too_cold_kh"][24:].sum() < 0.1
+    usual_c = undisturbed[0]["zone.main.temp_c"][24:48]
+    assert trace["zone.main.temp_c"][24:] == pytest.approx(usual_c, abs=0.3)

@@ -92,6 +92,7 @@ def test_one_compressor_serves_floor_and_tank_through_a_legionella_cycle():
     assert run["equipment.heat_pump.power_kw"].max() < 7.5
     assert run["equipment.heat_pump.starts"].sum() <= 3
     assert not run["equipment.heat_pump.heater_kw"][run["flow.hot_water.heat_pump"] > 0].any()
+    assert run["too_cold_kh"][20:].sum() < 0.1
 
 
 def test_a_baseline_keeps_the_minimum_load_and_rest_and_pays_for_its_starts():

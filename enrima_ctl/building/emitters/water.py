@@ -124,7 +124,8 @@ class WaterEmitter(Emitter):
         if not self.is_steered(site):
             return {}
         margin_k = state.get(MARGIN.quantity, _FIRST_MARGIN_K) - _LEAST_MARGIN_K
-        margin_k *= math.exp(-abs(elapsed.since_update_s) / 3600 / _MARGIN_FADES_H)
+        if elapsed.last and not elapsed.shadow:
+            margin_k *= math.exp(-elapsed.hours / _MARGIN_FADES_H)
         air_c = elapsed.readings.get(signals.ZONE_TEMP_READING.of(zone))
         missed_k = state.get(_MISSED, 0.0) if elapsed.last else 0.0
         if elapsed.last and air_c is not None and not elapsed.shadow:
