@@ -71,7 +71,7 @@ class Outlook:
     ):
         self._site, self.span = schedules.site, Span(schedules, edges)
         self._given: Mapping[str, Series] = observation.forecasts
-        self.readings, self._latest = observation.readings, observation.latest
+        self.readings, self.latest = observation.readings, observation.latest
         self.states, self.charge_requests = states or {}, observation.charge_requests
         self.assumptions: list[str] = []
         site, span, months = self._site, self.span, self.span.codes // _CODES_PER_MONTH
@@ -168,12 +168,12 @@ class Outlook:
         if series is None and {"ghi_w_m2", "solar_w_m2"} & self._given.keys():
             return w_m2
         # A mean is of the last step. A present value is set against the step around it.
-        read_at = span.edges[0] - self._site.step_s / 2 * (name not in self._latest)
+        read_at = span.edges[0] - self._site.step_s / 2 * (name not in self.latest)
         around = read_at + self._site.step_s * np.array([-0.5, 0.5])
         expected = 0.0 if series is None else np.nan_to_num(series.mean_over(around)[0])
         instants = np.append(read_at, span.middles)
         height = np.maximum(direction(instants, place.latitude_deg, place.longitude_deg)[2], 0.0)
-        error = (self._latest.get(name, self.readings[name]) - expected) / max(height[0], _LOW_SUN)
+        error = (self.latest.get(name, self.readings[name]) - expected) / max(height[0], _LOW_SUN)
         lasts_s = HOUR_S * (_SUN_ESTIMATE_H if series is None else _SUN_ERROR_H)
         change = error * height[1:] * np.exp((read_at - span.middles) / lasts_s)
         known = 0.0 if w_m2 is None else w_m2

@@ -22,6 +22,7 @@ STARTS_AFTER = _internal("starts_after", "s", "Starts after")
 ENDS_AFTER = _internal("ends_after", "s", "Ends after")
 DUE_AFTER = _internal("due_after", "s", "Due after")
 SENSED = _internal("sensed", "", "Has a plug sensor")
+WATCHED = _internal("watched", "", "Is watched between steps")
 
 # A vehicle that comes this much before its time is taken to stay for the scheduled departure.
 _EARLY_S = 4 * HOUR_S

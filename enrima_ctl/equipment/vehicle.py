@@ -25,7 +25,7 @@ from enrima_ctl.equipment import stays
 from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.equipment.coefficients import Coefficients, StudyYear, flexible_load
 from enrima_ctl.equipment.storage import FORGOTTEN_AFTER_S, charging_clause
-from enrima_ctl.equipment.vehicle_model import FULL_AFTER, VehicleModel
+from enrima_ctl.equipment.vehicle_model import FULL_AFTER, HASTE, VehicleModel
 
 if TYPE_CHECKING:
     from enrima_ctl.control.forecast import Outlook
@@ -116,7 +116,9 @@ class Vehicle(Equipment):
             request,
         )
         sensed = np.full(len(edges) - 1, float(sensor is not None))
-        return stays.on_steps(expected, edges) | {stays.SENSED.quantity: sensed}
+        watched = np.full(len(edges) - 1, float(bool(outlook.latest)))
+        flags = {stays.SENSED.quantity: sensed, stays.WATCHED.quantity: watched}
+        return stays.on_steps(expected, edges) | flags
 
     def formulate(self, name: str, program: Program) -> Component:
         return VehicleModel(program, name, self)
@@ -237,6 +239,8 @@ class Vehicle(Equipment):
         power_kw = plan[signals.POWER.of(name)].item(0) / plugged
         if self._is_held_back(name, plan):
             return {"power_kw": self.max_charge_kw}
+        if power_kw > 0.05:
+            power_kw = max(power_kw, plan[HASTE.of(name)].item(0))
         if abs(power_kw) < 0.05:
             return {"power_kw": 0.0}
         return {"power_kw": round(max(power_kw, self.least_kw) if power_kw > 0 else power_kw, 2)}

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
 
 FULL_AFTER = signals.column("equipment", "full_after", "s", "At its target after", internal=True)
+HASTE = signals.column("equipment", "haste_kw", "kW", "Power to finish at", internal=True)
 
 # A kWh that is missing at departure, and one that comes later than is safe. Their sum stays under
 # the price of unserved load, so that no plan breaks the grid's limit for a vehicle.
@@ -142,9 +143,15 @@ class VehicleModel(Component):
         columns[signals.MISSED_CHARGE.of(name)] = (
             lacks_kwh * departs * (lacks_kwh > 0.01 * spec.capacity_kwh)
         )
-        # At its least power, it can reach its target before the step ends.
-        stored_kwh = np.maximum(power_kw * spec.charge_efficiency * hours, 1e-9)
-        share = np.where((lacks_kwh < -1e-2) & (power_kw > 0.05), 1 + lacks_kwh / stored_kwh, 0.0)
-        columns[FULL_AFTER.of(name)] = (
-            share.clip(0.0) * columns[signals.PLUGGED.of(name)] * hours * HOUR_S
-        )
+        # What is charged at once is not spread over its last step, if the charge can be stopped.
+        plugged, haste_kw = columns[signals.PLUGGED.of(name)], spec.max_charge_kw
+        if (peak_kw := columns.get(signals.PEAK_TARGET.of(spec.carrier))) is not None:
+            free_kw = peak_kw - columns[signals.PURCHASE.of(spec.carrier)]
+            haste_kw = np.minimum(power_kw + free_kw, haste_kw)
+        is_last = (lacks_kwh < _NEAR * spec.capacity_kwh) * columns[stays.WATCHED.of(name)]
+        columns[HASTE.of(name)] = haste_kw = haste_kw * is_last * columns[stays.AT_ONCE.of(name)]
+        # So, or at its least power, it can reach its target before the step ends.
+        rate_kw = np.maximum(np.maximum(power_kw, haste_kw * plugged), 1e-9)
+        needed_h = (power_kw * hours + lacks_kwh / spec.charge_efficiency) / rate_kw
+        is_early = (power_kw > 0.05) & (needed_h < 0.998 * hours)
+        columns[FULL_AFTER.of(name)] = needed_h.clip(0.0) * is_early * plugged * HOUR_S

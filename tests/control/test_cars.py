@@ -27,6 +27,14 @@ def test_outside_its_schedule_it_is_charged_or_else_left_to_its_charger():
     assert order_kw(unsensed) is None and "car" not in unsensed.setpoints.equipment_kw
 
 
+def test_one_that_may_leave_at_any_time_finishes_at_full_power_and_is_then_stopped():
+    nearly = {"plugged/car": 1, "level/car": 0.7}
+    decision = decide(controller(), SATURDAY + 10, nearly, latest=nearly)
+    [stop_s] = (t.at_s for t in decision.triggers if t.cause == "the target of car")
+    assert order_kw(decision) == 11
+    assert stop_s - at(SATURDAY + 10) == pytest.approx(3600 * 6 / 0.92 / 11, abs=2)
+
+
 def test_one_that_is_always_at_home_is_charged_in_the_cheap_hours():
     car, home = Car(), controller(plugged_in=[{}])
     car.stay(home, 22, 25, NIGHT)
