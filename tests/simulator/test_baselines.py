@@ -98,6 +98,13 @@ def test_the_search_crosses_a_flat_stretch_and_leaves_idle_settings_alone():
     assert len(tried) == len({tuple(each.values()) for each in tried})
 
 
+def test_the_search_finds_settings_that_pay_only_together():
+    settings = dict.fromkeys("ab", Tunable((0, 1, 2, 3), second_start=2))
+    costs = {(0, 0): 5, (2, 2): 6, (3, 2): 4}
+    assert search(settings, lambda c: costs.get((c["a"], c["b"]), 9)) == {"a": 3, "b": 2}
+    assert search(settings, lambda c: c["a"] + c["b"] > 0) == {"a": 0, "b": 0}
+
+
 def test_a_year_is_tuned_on_weeks_of_every_season():
     scenario = build_scenario(house(), days=365)
     days = [(part.start_s - scenario.start_s) / 86400 for part in sample(scenario)]

@@ -46,13 +46,14 @@ class CurveRule(Rule):
     def settings(self) -> dict[str, Tunable]:
         settings = {}
         if self._is_steered and self._has_thermostats:
-            settings["thermostats_up_k"] = Tunable((0, 0.5, 1, 2, 3))
+            settings["thermostats_up_k"] = Tunable((0, 0.5, 1, 2, 3), second_start=1)
         if self.spec.varies and self._lower_c:
             step_k = 1 if self.spec.supply_temp_c - self.spec.lowest_c < 20 else 3
             fine = 2 if self._is_steered else 1
-            settings["room_influence_k_k"] = Tunable((0, 5, 10, 20))
+            settings["room_influence_k_k"] = Tunable((0, 5, 10, 20), second_start=10)
             settings["shift_k"] = Tunable(
-                tuple(step_k * n / fine for n in range(-6 * fine, 4 * fine))
+                tuple(step_k * n / fine for n in range(-6 * fine, 4 * fine)),
+                second_start=-3 * step_k,
             )
             if self._is_steered:
                 settings["warm_room_lower_k_k"] = Tunable((0, step_k, 2 * step_k, 4 * step_k))

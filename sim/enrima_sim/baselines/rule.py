@@ -33,6 +33,8 @@ class Tunable(NamedTuple):
     start: float = 0.0
     needs: str | None = None
     """A setting of the same rule, without which this one does nothing."""
+    second_start: float | None = None
+    """Where the search starts again, for settings that pay only when they move together."""
 
 
 def thermostat(site: Site, heating_c: float, cooling_c: float) -> ZoneSetpoints:

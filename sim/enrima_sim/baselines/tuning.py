@@ -49,9 +49,8 @@ def sample(scenario: Scenario) -> list[Scenario]:
 def search(settings: Mapping[str, Tunable], score: Callable[[Chosen], float]) -> dict[str, float]:
     """Coordinate descent: each setting in turn walks along its choices while the score falls.
 
-    In the first pass it also tries one choice further, to get over a flat stretch.
+    It descends from both starts, and keeps the better end.
     """
-    best = {name: setting.start for name, setting in settings.items()}
     scores: dict[tuple[float, ...], float] = {}
 
     def scored(chosen: Chosen) -> float:
@@ -60,6 +59,16 @@ def search(settings: Mapping[str, Tunable], score: Callable[[Chosen], float]) ->
             scores[key] = round(score(chosen), 6)
         return scores[key]
 
+    first = {name: setting.start for name, setting in settings.items()}
+    second = first | {n: s.second_start for n, s in settings.items() if s.second_start is not None}
+    return min((_descend(settings, scored, start) for start in (first, second)), key=scored)
+
+
+def _descend(
+    settings: Mapping[str, Tunable], scored: Callable[[Chosen], float], start: Chosen
+) -> dict[str, float]:
+    """In the first pass it also tries one choice further, to get over a flat stretch."""
+    best = dict(start)
     for number in range(_PASSES):
         before = scored(best)
         for name, setting in settings.items():

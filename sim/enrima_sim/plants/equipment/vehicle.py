@@ -26,8 +26,8 @@ class VehicleRule(Rule):
     def settings(self) -> dict[str, Tunable]:
         return {
             "at_night": Tunable((0, 1)),
-            "cheapest_hours": Tunable((0, 1)),
-            "held_back": Tunable((0, 0.3, 0.5, 0.7)),
+            "cheapest_hours": Tunable((0, 1), second_start=1),
+            "held_back": Tunable((0, 0.3, 0.5, 0.7), second_start=0.5),
         }
 
     def prepare(self, chosen: Chosen) -> None:
