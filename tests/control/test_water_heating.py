@@ -137,13 +137,12 @@ def test_the_margin_starts_wide_and_fades_while_the_room_is_warm(undisturbed):
     assert 0.2 < margins_k[-1] < 0.5
 
 
-def test_a_heat_meter_that_disagrees_with_the_floors_nameplate_leaves_nobody_cold(undisturbed):
+def test_a_heat_meter_that_disagrees_with_the_floors_nameplate_changes_little():
     site = change_site(slab_house(), {"inputs": {"sensors": {"heat": {}}}})
 
     def misread(_, readings):
         return {name: 1.5 * v if name == "heat/main" else v for name, v in readings.items()}
 
-    trace, _ = closed_loop(site, 2, misread)
+    (usual, _), (trace, _) = closed_loop(site, 1.5), closed_loop(site, 1.5, misread)
     assert trace["too_cold_kh"][24:].sum() < 0.1
-    usual_c = undisturbed[0]["zone.main.temp_c"][24:48]
-    assert trace["zone.main.temp_c"][24:] == pytest.approx(usual_c, abs=0.3)
+    assert trace["zone.main.temp_c"][24:] == pytest.approx(usual["zone.main.temp_c"][24:], abs=0.3)

@@ -179,8 +179,8 @@ class WaterSupply(ZoneSupply):
         sun = Drivers(1.0, 0.0, numbers.outlook[signals.SOLAR_GAIN.of(self._zone)], 0.0)
         model = numbers.start.zones[self._zone].model._replace(mass_gain_kw=0.0)
         sun_k = step(model, 0.0, 0.0, sun).air_free_c
-        missed_k = numbers.start.of(self._zone).get(_MISSED, 0.0)
-        missed_k *= numbers.hours.cumsum() <= _MISSED_H
+        is_soon = numbers.hours.cumsum() <= _MISSED_H
+        missed_k = numbers.start.of(self._zone).get(_MISSED, 0.0) * is_soon
         return np.clip(missed_k, np.minimum(_DOUBTED_SUN * sun_k, _MOST_MARGIN_K), sun_k)
 
     def load(self, numbers: Numbers) -> None:
