@@ -24,6 +24,7 @@ lint: .venv/with-lint .venv/with-invest .venv/with-bridge
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/against_do_mpc.py
+	$(BIN)/python benchmarks/against_emhass.py
 	$(BIN)/python benchmarks/year.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/quality.py
