@@ -31,6 +31,7 @@ _HEATED_K = 8.0
 # One that stays this far under its cooling setpoint is not being cooled.
 _COOLED_K = 1.0
 _DAYLIGHT_W_M2 = 100.0
+_STILL_H = 12.0
 
 _FAULTS = {
     "sign": "has the wrong sign, so it is ignored. Check its wiring, or set its scale to -1",
@@ -128,15 +129,17 @@ class PlausibilityCheck:
             gap_k = min(gap_k, abs(read_c - ordered.cooling_temp_c))
         if gap_k < THERMOSTAT_K or read_c != watch.last:  # A thermostat may hold it exactly.
             expect = expect._replace(value=read_c)
+        # A room over a slab moves little in a step, but it does not stand still for half a day.
+        expect = expect._replace(moves=0.1 if watch.same_h >= _STILL_H else 1.0)
         if good_c is None:
-            return expect._replace(moves=1.0)
+            return expect
         fall_k = _ROOM_JUMP_K + min(max(good_c - ordered.zone_temp_c, 0.0), _ROOM_JUMP_K)
         rise_k = _ROOM_JUMP_K + max(ordered.zone_temp_c - good_c, 0.0)
         if elapsed.shadow:
             fall_k = rise_k = 2 * _ROOM_JUMP_K
         if elapsed.readings.get(signals.WINDOW_READING.of(zone)):
             fall_k = _OPEN_WINDOW_K
-        return expect._replace(moves=1.0, reach=(fall_k, rise_k))
+        return expect._replace(reach=(fall_k, rise_k))
 
     def _outdoors(
         self, elapsed: Elapsed, series: Series | None, expect: Expectation
