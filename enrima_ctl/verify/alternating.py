@@ -8,7 +8,7 @@ from enrima_ctl.core import signals
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.series import Array
 from enrima_ctl.site.trial import Arm, Trial
-from enrima_ctl.verify.measurements import WHOLE_DAY, Mask, Measurements
+from enrima_ctl.verify.measurements import ROOM_TEMP, WHOLE_DAY, Mask, Measurements
 from enrima_ctl.verify.result import Verification
 from enrima_ctl.verify.statistics import Estimate, basis, days_to_verdict, effect
 
@@ -88,14 +88,18 @@ class _Model:
         weekday = np.array([day.weekday() for day in data.dates])
         bend = np.maximum(outdoor_c - np.median(outdoor_c[self._days]), 0)
         columns = [*(weekday == n for n in range(7)), band_c, outdoor_c, bend]
-        columns.append(_yesterday(outdoor_c))
+        columns += [_yesterday(outdoor_c), _yesterday(_yesterday(outdoor_c))]
         sun = data.daily_mean(data[signals.GHI.name])
         if np.isfinite(sun[self._days]).mean() > WHOLE_DAY:
-            columns.append(np.where(np.isfinite(sun), sun, np.nanmean(sun[self._days])))
+            sun = np.where(np.isfinite(sun), sun, np.nanmean(sun[self._days]))
+            columns += [sun, _yesterday(sun)]
         self._conditions = np.column_stack(columns)[self._days].astype(float)
         # While the daemon is down, the building runs on its own controls.
         live = data.daily_mean(np.nan_to_num(data["live"]))
-        self._carried = np.column_stack(_carry_over(live))[self._days]
+        # What warms the rooms from one day to the next is stored, and not lost.
+        room_c = data.daily_mean(data[ROOM_TEMP])
+        warming_k = np.nan_to_num(room_c - _yesterday(room_c))
+        self._carried = np.column_stack([*_carry_over(live), warming_k])[self._days]
         self._modifiers = [outdoor_c[self._days], band_c[self._days]]
 
     def saving(self, daily: Array, *drivers: Array) -> Estimate | None:

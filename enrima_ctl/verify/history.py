@@ -16,6 +16,8 @@ from enrima_ctl.verify.measurements import WHOLE_DAY, from_trace
 from enrima_ctl.verify.result import DISCOMFORT, Verification
 
 _COLUMNS = {"shadow", signals.OUTDOOR_TEMP.name, signals.GHI.name, *DISCOMFORT}
+# So many stand for the building's stored heat, and a year of them fits a gateway's memory.
+_MAX_ZONES = 20
 
 
 class NoBaselineError(InputError):
@@ -31,7 +33,13 @@ def verify_history(
     first_s, last_s = [
         datetime.combine(day, time(), site.location.zone).timestamp() for day in days
     ] or (None, None)
-    trace = read_history(state_dir, site, first_s, last_s, _is_needed)
+    wanted = _COLUMNS | set(map(signals.ZONE_TEMP.of, list(site.zones)[:_MAX_ZONES]))
+
+    def is_needed(column: str) -> bool:
+        name = column.removeprefix("measured.")
+        return name in wanted or name.startswith(("trial.", "carrier."))
+
+    trace = read_history(state_dir, site, first_s, last_s, is_needed)
     if trial or (since is None and trace.group("trial")):
         return alternating_days(from_trace(site, trace))
     shadow_days = float(np.nansum(trace["shadow"] * np.diff(trace.edges))) / DAY_S
@@ -45,8 +53,3 @@ def verify_history(
     if since := since or first_live_day(data):
         return before_after(data, since)
     raise InputError("the history has no whole day under the controller after its shadow mode")
-
-
-def _is_needed(column: str) -> bool:
-    """Zones and equipment are not read, so that a year of a large site fits a gateway."""
-    return column in _COLUMNS or column.startswith(("trial.", "carrier.", "measured.carrier."))

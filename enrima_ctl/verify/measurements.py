@@ -23,6 +23,7 @@ MAX_DAYS = 1100
 WHOLE_DAY = 0.8
 # A reading that is this many times the meter's 99th percentile is a fault.
 _SPIKE = 5.0
+ROOM_TEMP = "room_temp_c"
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Measurements:
     edges: Array
     meters: list[MeteredEnergy] = field(default_factory=list)
     hourly: dict[str, Array] = field(default_factory=dict)
-    """Weather and discomfort by their columns, and the shares ``live``, ``controller`` and
-    ``baseline``: in the controller's hands, and in each arm of a trial."""
+    """Weather and discomfort by their columns, ``ROOM_TEMP``, and the shares ``live``,
+    ``controller`` and ``baseline``: in the controller's hands, and in each arm of a trial."""
     warnings: list[str] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Array:
@@ -139,7 +140,7 @@ def from_series(site: Site, series: Mapping[str, Series]) -> Measurements:
     for name, meter in bought.items():
         data.meters += _meters(data, name, meter)
     if "zone_temp_c" in series:
-        zone = site.zones[site.first_zone]
+        zone, data.hourly[ROOM_TEMP] = site.zones[site.first_zone], data["zone_temp_c"]
         lower_c, upper_c, occupied = map(data.scheduled, zone.comfort.timetables())
         data.hourly[signals.TOO_COLD.name] = np.maximum(lower_c - data["zone_temp_c"], 0)
         data.hourly[signals.TOO_WARM.name] = np.maximum(data["zone_temp_c"] - upper_c, 0) * occupied
@@ -159,6 +160,12 @@ def from_trace(site: Site, trace: Trace) -> Measurements:
         found[f"co2_{name}_kg_kwh"] = columns.get(signals.CO2_FACTOR.of(name))
     for name in {signals.TOO_COLD.name, signals.TOO_WARM.name} & columns.keys():
         found[name] = columns[name] / trace.hours
+    rooms_c = [
+        np.where(columns[f"measured.{name}"] > 0, columns[name], np.nan)
+        for name in map(signals.ZONE_TEMP.of, site.zones)
+        if f"measured.{name}" in columns
+    ]
+    found[ROOM_TEMP] = np.mean(rooms_c, axis=0) if rooms_c else None
     found |= trace.group("trial") | {"live": 1 - columns["shadow"]}
     starts, ends = trace.edges[:-1], trace.edges[1:]
     return from_series(

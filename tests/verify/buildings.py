@@ -74,24 +74,27 @@ class Buildings:
         self.battery_kwh = uniform(0, 40)
 
     def run(self, controlled):
-        """Heat and electricity bought, where ``controlled`` has a day in each row."""
+        """Heat and electricity bought, and the room's temperature.
+
+        ``controlled`` has a day in each row.
+        """
         count = len(self.saves)
         modes = np.vstack(
             [np.zeros((SETTLE_DAYS, count)), controlled * np.ones((self.days, count))]
         )
         air, wall, level = np.full(count, 19.0), np.full(count, 19.0), np.zeros(count)
-        heat, power = np.zeros((2, *self.outdoor_c.shape))
+        heat, power, room = np.zeros((3, *self.outdoor_c.shape))
         for k, outdoor in enumerate(self.outdoor_c):
             mode, hour, loss = modes[k // 24], k % 24, self.loss_kw_k[k]
             wanted = 21.0 if self.open[k, 0] else 19 - self.deeper_k * mode
             inflow, conductance = 4 * air + 6 * wall + loss * outdoor + self.gain_kw[k], 10 + loss
             heat[k] = np.clip(wanted * conductance - inflow, 0, 90)
-            air = (inflow + heat[k]) / conductance
+            air = room[k] = (inflow + heat[k]) / conductance
             wall = wall + 6 * (air - wall) / self.wall_kwh_k
             full = mode * np.where(self.saves & (10 <= hour < 21), 0, self.battery_kwh)
             flow = np.clip(full - level, -self.load_kw[k], 8)
             level, power[k] = level + flow, self.load_kw[k] + flow
-        return heat[SETTLE_DAYS * 24 :], power[SETTLE_DAYS * 24 :]
+        return tuple(each[SETTLE_DAYS * 24 :] for each in (heat, power, room))
 
     def series(self, run, case, days=None):
         hours = (days or self.days) * 24
@@ -102,6 +105,8 @@ class Buildings:
             "purchase_heat_kw": run[0],
             "purchase_electricity_kw": run[1],
         }
+        if case % 3:  # The others have no sensor.
+            columns["zone_temp_c"] = run[2]
         return {k: Series(starts, starts + 3600, v[:hours, case]) for k, v in columns.items()}
 
     def measured(self, run, case, days=None):
@@ -109,7 +114,7 @@ class Buildings:
 
     def truth(self, without, with_it, first_day=0):
         """The saving in each building, by what the results call it."""
-        heat, power = ((a - b)[first_day * 24 :] for a, b in zip(without, with_it, strict=True))
+        heat, power, _ = ((a - b)[first_day * 24 :] for a, b in zip(without, with_it, strict=True))
         price = self.price[(SETTLE_DAYS + first_day) * 24 :]
         return {
             "heat": heat.sum(0),

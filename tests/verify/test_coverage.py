@@ -42,14 +42,15 @@ def before_after_coverage(cases, seed=0, before=91, after=56):
     return coverage(results, buildings.truth(buildings.run(0), run, before))
 
 
-def false_verdicts(cases, seed=0, weeks=12, every=1):
+def false_verdicts(cases, seed=0, weeks=12):
     """The share of trials with no saving in which any look gives a verdict."""
     buildings = Buildings(cases, 7 * weeks, seed, saves=False)
     trials = [Trial(start=FIRST, weeks=weeks, seed=n) for n in range(cases)]
     run, wrong = buildings.run(buildings.draws(trials)), 0
     for case, trial in enumerate(trials):
-        for days in range(28, 7 * weeks + 1, every):
-            assign(data := buildings.measured(run, case, days), trial)
+        assign(data := buildings.measured(run, case), trial)
+        for days in range(7 * weeks, 27, -1):
+            data.meters[0].kwh[days * 24 :] = np.nan
             if alternating_days(data).verdict != "undecided":
                 wrong += 1
                 break
@@ -61,3 +62,8 @@ def false_verdicts(cases, seed=0, weeks=12, every=1):
 def test_the_interval_holds_the_truth_as_often_as_it_says(method):
     shares = method(CASES)
     assert all(0.85 <= share <= 0.95 for share in shares.values()), shares
+
+
+@pytest.mark.slow
+def test_looking_every_day_brings_few_false_verdicts():
+    assert false_verdicts(30, weeks=9) <= 0.1
