@@ -39,7 +39,7 @@ class AirHandlerRule(Rule):
             return {}
         return {
             "reset_below_c": Tunable((16, 21), 16, needs="reset"),
-            "reset": Tunable((0, 0.5, 1), 1),
+            "reset": Tunable((0, 0.25, 0.5, 0.75, 1), 1),
             "trim_k_h": Tunable((0.4, 1, 2), 1, needs="reset"),
         }
 
