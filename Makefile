@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 install: .venv/base
 
 demo: .venv/base
-	$(BIN)/enrima demo campus --report demo.html
+	$(BIN)/enrima demo campus --days 3 --report demo.html
 
 test: .venv/with-test .venv/with-invest .venv/with-bridge
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --quiet -m "not slow"

@@ -57,6 +57,8 @@ def print_comparison(comparison: "Comparison") -> None:
     print()
     for saving in comparison.savings:
         print(fill(saving.sentence(site.money), 100))
+    for caveat in comparison.caveats:
+        print(caveat)
     counts = {name: starts(trace) for name, trace in comparison.traces.items()}
     for unit in counts["mpc"]:
         listed = ", ".join(f"{name} {each[unit]}" for name, each in counts.items() if unit in each)

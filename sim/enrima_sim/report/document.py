@@ -35,8 +35,6 @@ _DISCOMFORT = (
     "Discomfort is time outside the comfort band, summed over the zones: 1 K·h is one degree "
     "too cold or too warm for one hour. An empty zone is never too warm."
 )
-# Heat in the walls is worth a day's saving or more, and no total settles it.
-_SHORT_RUN_DAYS = 3
 _MODES = {
     "optimal": "on a fresh plan",
     "last_plan": "on an older plan",
@@ -109,15 +107,11 @@ def _against_baselines(comparison: Comparison, prefix: str = "") -> list[Markup]
         f"limit, starting {comparison.early_start_h:g} h early. Constant setpoints hold the middle "
         "of the band."
     )
-    if traces["mpc"].hours.sum() < 24 * _SHORT_RUN_DAYS:
-        baselines += (
-            " In so short a run, the heat left in the building at its end sways the result."
-        )
     return [
         verdict(traces, prefix, comparison.site.money),
         *_warnings(comparison),
         headline_tiles(traces, comparison.site.money),
-        small_print(f"{baselines} {_DISCOMFORT}"),
+        small_print(" ".join([baselines, *comparison.caveats, _DISCOMFORT])),
         *_folded_totals(comparison.site, traces),
     ]
 

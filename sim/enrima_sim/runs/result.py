@@ -10,6 +10,9 @@ from enrima_ctl.report.headline import Saving, savings
 from enrima_ctl.report.indicators import starts
 from enrima_ctl.site import Site
 
+# Heat in the walls is worth a day's saving or more, and no total settles it.
+_SHORT_RUN_H = 72
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -34,6 +37,13 @@ class Comparison:
     def savings(self) -> list[Saving]:
         """The headline against ``rules``, and then that against ``current`` if it was run."""
         return savings(self.traces)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What must be said beside the saving."""
+        if self.traces["mpc"].hours.sum() >= _SHORT_RUN_H:
+            return []
+        return ["In so short a run, the heat left in the building at its end sways the result."]
 
     def to_json(self) -> dict[str, Any]:
         """What ``simulate --json`` prints."""
