@@ -1,8 +1,8 @@
 """The whole controller step beside EMHASS's, on a house with PV, a battery, a car and heating.
 
-Both plan a day from the same state and forecasts at every step of a closed loop, in turn. EMHASS gets
-the room as one node, the heat pump at its mean COP, and the car as a deferrable load. It is built
-once, and only its optimisation is timed. Our time includes estimate, forecast and guard.
+Both plan a day from the same state and forecasts at every step of a closed loop, in turn. EMHASS
+gets the room as one node, the heat pump at a fixed COP, and the car as a deferrable load. It is
+built once, and only its optimisation is timed. Our time includes estimate, forecast and guard.
 """
 
 import os
@@ -128,7 +128,7 @@ def race(site: Site, title: str) -> None:
         ours, theirs = average(ours_ms[1:]), average(theirs_ms[1:])
         print(
             f"{title}, {average.__name__} of {len(ours_ms) - 1} steps: ours {ours:.0f} ms, "
-            f"EMHASS {metadata.version('emhass')} {theirs:.0f} ms, {theirs / ours:.1f} times as fast"
+            f"EMHASS {metadata.version('emhass')} {theirs:.0f} ms, ratio {theirs / ours:.1f}"
         )
 
 

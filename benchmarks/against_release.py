@@ -1,7 +1,8 @@
 """CPU time of a closed-loop step here and in release 1: against_release.py CHECKOUT SITE.toml ...
 
-CHECKOUT is release 1, unpacked. Both run the same day of each season at the same time, on the weather
-and the 2024 prices in ../shared/data. The first two steps, which build the program, are left out.
+CHECKOUT is release 1, unpacked. Both run the same day of each season at the same time, on the
+weather and the 2024 prices in ../shared/data, or in the folder that ENRIMA_DATA names. The first
+two steps, which build the program, are left out.
 """
 
 import os
