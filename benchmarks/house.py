@@ -2,7 +2,7 @@
 
     python benchmarks/house.py WEATHER.epw PRICES_2024.csv
 
-Needs the extra named energyplus. It takes about 20 minutes of CPU time.
+Needs the extra named energyplus. It takes about 15 minutes of CPU time.
 """
 
 import sys
@@ -13,6 +13,7 @@ from pathlib import Path
 from enrima_ctl.core import signals
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site.load import bundled_dir, load_site
+from enrima_sim.baselines.rule import Chosen
 from enrima_sim.baselines.rules import Rulebook
 from enrima_sim.baselines.tuning import score_eur, search
 from enrima_sim.runs.backtest import Request, scenario_of
@@ -28,6 +29,15 @@ BY_PRICE = (
     "heating.dear_hours_lower_k",
     "heat_pump.blocked_dearest_h",
 )
+# A low curve that the room's temperature corrects both ways.
+ROOM_LED = {
+    "zones.early_start_h": 8,
+    "zones.midday_preheat_k": 1,
+    "heating.shift_k": -2,
+    "heating.room_influence_k_k": 5,
+    "heating.warm_room_lower_k_k": 2,
+    "heating.off_over_limit_k": 5,
+}
 
 
 def scenario(weather: Path, prices: Path | None, start: date) -> Scenario:
@@ -35,20 +45,27 @@ def scenario(weather: Path, prices: Path | None, start: date) -> Scenario:
     return scenario_of(load_site("house"), request)
 
 
-def tuned(run: Scenario, without: tuple[str, ...] = ()) -> Trace:
-    """The rules, tuned with hindsight on the whole run."""
+def tuned(
+    run: Scenario, second_start: Chosen, without: tuple[str, ...] = ()
+) -> tuple[Chosen, Trace]:
+    """The rules, tuned with hindsight on the whole run, from their defaults and a second start."""
     book = Rulebook(run)
-    settings = {name: each for name, each in book.settings().items() if name not in without}
+    settings = {
+        name: each._replace(second_start=second_start.get(name))
+        for name, each in book.settings().items()
+        if name not in without
+    }
     chosen = search(settings, lambda each: score_eur(run.site, book.run(each)))
     print(chosen, file=sys.stderr)
-    return book.run(chosen)
+    return chosen, book.run(chosen)
 
 
 def rows(label: str, weather: Path, prices: Path | None, start: date) -> str:
     run = scenario(weather, prices, start)
-    traces = {"Tuned curve": tuned(run, BY_PRICE)}
+    chosen, curve = tuned(run, ROOM_LED, BY_PRICE)
+    traces = {"Tuned curve": curve}
     if prices:
-        traces["Curve with price rules"] = tuned(run)
+        traces["Curve with price rules"] = tuned(run, chosen)[1]
     traces["Controller"] = run_policy(run, controller_policy(run.site))
     curve_eur, lines = traces["Tuned curve"].totals()["cost_eur"], []
     for name, trace in traces.items():

@@ -54,14 +54,14 @@ class Orders(NamedTuple):
     most_kw: Array | float = CAPACITY_KW
 
 
-def simulate(run: Scenario, house: House, order: Callable[[int, Array, Array], Orders], runs=1):
+def simulate(run: Scenario, house: House, order: Callable[[int, Array], Orders], runs=1):
     """Cost, K·h too cold and starts after the settling days."""
     steps, ticks = run.steps, round(run.site.step_s / 3600 / TICK_H)
     air, wall, slab, water = (np.full(runs, c) for c in (20.5, 19.0, 23.0, 26.0))
-    totals, bought_kw, was_on = np.zeros((3, runs)), np.zeros(runs), np.ones(runs, bool)
+    totals, was_on = np.zeros((3, runs)), np.ones(runs, bool)
     gains_kw = steps["zone.main.gain_kw"] + house.sun_share * steps["zone.main.solar_kw"]
     for step, outdoor_c in enumerate(steps["outdoor_temp_c"].tolist()):
-        orders, bought_kw, cold_kh = order(step, air, bought_kw), 0.0, 0.0
+        orders, bought_kw, cold_kh = order(step, air), 0.0, 0.0
         cop = 0.45 * (orders.supply_c + 278) / np.maximum(orders.supply_c + 3 - outdoor_c, 18)
         for _ in range(ticks):
             flow = FLOW_KW_K * np.clip(0.5 + (orders.thermostat_c - air) / 0.5, 0, 1)
@@ -92,7 +92,7 @@ def tuned_curve(run: Scenario, house: House, wiring: str) -> Array:
     level_c, slope, influence, thermostat_c = np.array(list(grid)).T
     outdoor_c = run.steps["outdoor_temp_c"]
 
-    def order(step: int, air_c: Array, _: Array) -> Orders:
+    def order(step: int, air_c: Array) -> Orders:
         supply_c = level_c - slope * outdoor_c[step] + influence * (LIMIT_C + 0.5 - air_c)
         return Orders(supply_c.clip(25, 45), thermostat_c)
 
@@ -100,21 +100,19 @@ def tuned_curve(run: Scenario, house: House, wiring: str) -> Array:
     return totals[:, np.where(totals[1] <= MOST_COLD_KH, totals[0], np.inf).argmin()]
 
 
-def controlled(run: Scenario, house: House, wiring: str, watch=lambda *seen: None) -> Array:
-    """The house obeys the ``supply`` temperature, its ``thermostat`` too, or ``all`` orders."""
+def controlled(run: Scenario, house: House, wiring: str) -> Array:
+    """The house obeys only the ``supply`` temperature, or ``all`` orders, with a thermostat."""
     senses, policy = Senses(run), controller_policy(run.site)
     outdoor_c = run.steps["outdoor_temp_c"]
 
-    def order(step: int, air_c: Array, bought_kw: Array) -> Orders:
+    def order(step: int, air_c: Array) -> Orders:
         now = run.edges.item(step)
         readings = {"zone_temp/main": air_c.item(), "outdoor_temp": outdoor_c.item(step)}
         decision = policy(now, senses.observe(now, readings))
-        watch(step, air_c.item(), bought_kw.item(), decision)
         told = decision.setpoints
         orders = Orders(told.supply_water_temp_c)
-        if wiring != "supply":
-            orders = orders._replace(thermostat_c=told.zones["main"].zone_temp_c)
         if wiring == "all":
+            orders = orders._replace(thermostat_c=told.zones["main"].zone_temp_c)
             pump = told.devices.get("heat_pump", {})
             runs = told.circuits["heating"].on and pump.get("mode") != "blocked"
             orders = orders._replace(most_kw=runs * (pump.get("max_output_kw") or CAPACITY_KW))
@@ -127,7 +125,7 @@ def main() -> None:
     weather, prices = map(Path, sys.argv[1:3])
     print("| House | Obeys | Month | Curve, € | Controller | Too cold, K·h | Starts |")
     print("|---" * 7 + "|")
-    for name, wiring, month in itertools.product(HOUSES, ("supply", "thermostat", "all"), STARTS):
+    for name, wiring, month in itertools.product(HOUSES, ("supply", "all"), STARTS):
         request = Request(weather, prices, start=STARTS[month], days=35, settle_days=7)
         run = scenario_of(load_site(SITE), request)
         curve, own = (each(run, HOUSES[name], wiring) for each in (tuned_curve, controlled))

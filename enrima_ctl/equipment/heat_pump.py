@@ -90,6 +90,8 @@ class HeatPump(Unit):
     """If it can reverse."""
 
     order_keys: ClassVar[tuple[str, ...]] = ("mode", MOST_OUTPUT.quantity)
+    # A compressor has no flue to purge and no block to warm.
+    start_h: ClassVar[float] = 0.05
 
     @model_validator(mode="before")
     @classmethod

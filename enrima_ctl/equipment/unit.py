@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -30,8 +30,6 @@ from enrima_ctl.physics.maths import Value, positive_part
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
 
-# Where a start has no stated cost, the controller weighs it as this long at full load.
-_START_H = 0.2
 # The coolest and the hottest water that a plan may count on.
 _WATER_RANGE_C = (0.0, 150.0)
 # A single plan only prefers fewer starts among schedules that cost the same.
@@ -68,6 +66,9 @@ class Unit(Equipment):
     """Wear and lost energy per start. Needs `min_load`."""
     part_load: tuple[tuple[Efficiency, Annotated[float, Field(ge=0.1, le=2)]], ...] = ()
     """Pairs of load and efficiency, each relative to full load: `[[0.3, 0.85], [0.6, 0.96]]`."""
+
+    start_h: ClassVar[float] = 0.2
+    """Where a start has no stated cost, the controller weighs it as this long at full load."""
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:
@@ -244,7 +245,7 @@ class UnitModel(Component):
         eur_kwh = numbers.parameters[program.dearest_eur_kwh.at].item()
         if prices is not None:
             eur_kwh = float(np.abs(prices).mean()) / program.site.money.per_eur
-        return float(_START_H * spec.rated_input_kw * eur_kwh)
+        return float(spec.start_h * spec.rated_input_kw * eur_kwh)
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
         if self._switch:
