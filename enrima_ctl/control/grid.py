@@ -56,7 +56,7 @@ def apply_limits(site: Site, outlook: Trace, limits: Sequence[GridLimit]) -> Non
     for limit in limits:
         during = (edges[:-1] < limit.end) & (edges[1:] > limit.start)
         during[0] = limit.holds_at(edges[0])
-        own_kw = 0.0
+        own_kw: Array | float = 0.0
         if limit.devices_only:
             sun_kw = sum(
                 available_kw

@@ -161,7 +161,7 @@ class Span:
         )
         codes = self._schedules.calendar.codes(first, count)
         inside = self._schedules.during(periods).values[codes]
-        found = []
+        found: list[tuple[float, float]] = []
         for start, end in np.flatnonzero(np.diff(inside, prepend=0.0, append=0.0)).reshape(-1, 2):
             cuts = [start, end if daily or end < count else np.inf]
             if daily and end - start > SLOTS_PER_DAY:

@@ -166,4 +166,4 @@ class SolarModel(Component):
                 >= self._spec.running_cost_eur_kwh
             )
             limit_kw = columns.get(signals.MAX_SALE.of(carrier), signals.NO_LIMIT_KW)
-            columns[MAX_EXPORT.of(self._name)] = pays * limit_kw
+            columns[MAX_EXPORT.of(self._name)] = np.where(pays, limit_kw, 0.0)

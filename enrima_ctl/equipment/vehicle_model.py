@@ -144,7 +144,8 @@ class VehicleModel(Component):
             lacks_kwh * departs * (lacks_kwh > 0.01 * spec.capacity_kwh)
         )
         # What is charged at once is not spread over its last step, if the charge can be stopped.
-        plugged, haste_kw = columns[signals.PLUGGED.of(name)], spec.max_charge_kw
+        plugged = columns[signals.PLUGGED.of(name)]
+        haste_kw: Array = np.full(len(hours), spec.max_charge_kw)
         if (peak_kw := columns.get(signals.PEAK_TARGET.of(spec.carrier))) is not None:
             free_kw = peak_kw - columns[signals.PURCHASE.of(spec.carrier)]
             haste_kw = np.minimum(power_kw + free_kw, haste_kw)

@@ -36,7 +36,7 @@ class MeterTracker:
         last, readings, hours = elapsed.last, elapsed.readings, elapsed.hours
         self._watched_h += hours
         for name, carrier in self._site.carriers.items():
-            load_kw = last and self._load_kw(name, elapsed, last, states)
+            load_kw = self._load_kw(name, elapsed, last, states) if last else None
             if last is None or load_kw is None:
                 if name in self._loads:
                     self._loads[name].miss_reading()

@@ -70,7 +70,8 @@ def _parse(carrier: str, row: Any, zone: tzinfo) -> GridLimit:
     start = _instant(given["start"], zone, 0) if "start" in given else FIRST_COUNT_S
     if (end := _instant(given["end"], zone, 1)) <= start:
         raise PayloadError("has an end that is not after its start; check both")
-    return GridLimit(carrier, start, end, *map(powers_kw.get, _POWERS), devices_only=devices_only)
+    purchase_kw, sale_kw = map(powers_kw.get, _POWERS)
+    return GridLimit(carrier, start, end, purchase_kw, sale_kw, devices_only)
 
 
 def _instant(value: Any, zone: tzinfo, fold: int) -> float:

@@ -89,7 +89,8 @@ class Carrier(Table):
     @property
     def limits_purchase(self) -> bool:
         """Whether the contract limits purchases at any time."""
-        return any(t.max_purchase_kw is not None for t in (self, *self.tariff_periods.values()))
+        limits_kw = (period.max_purchase_kw for period in self.tariff_periods.values())
+        return any(kw is not None for kw in (self.max_purchase_kw, *limits_kw))
 
     @property
     def demand_charges(self) -> list[DemandCharge]:
