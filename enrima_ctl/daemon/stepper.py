@@ -1,5 +1,6 @@
 """The controller in a thread of its own, so that a step which hangs or raises stops nothing."""
 
+import ctypes
 import json
 import logging
 import threading
@@ -45,6 +46,12 @@ class StepOutcome:
     """A stored state that the controller could not go on from."""
 
 
+def _release_memory() -> None:
+    """glibc keeps what a search or a fit has freed, unless it is asked to give it back."""
+    with suppress(AttributeError, OSError, TypeError):  # Other C libraries have no such call.
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Stepper:
     """For each job, calls ``decided`` with a decision or why there is none, and then ``done``."""
 
@@ -88,7 +95,9 @@ class Stepper:
             self._controller = self._build(remember=True)
         while job := self._jobs.get():
             self._decided(self._step(job))
-            self._done(self._learn(job.now))
+            outcome = self._learn(job.now)
+            _release_memory()
+            self._done(outcome)
 
     def _build(self, remember: bool) -> "Controller":
         from enrima_ctl.control.controller import Controller
