@@ -1,5 +1,7 @@
 """The DOE small office, five rooftop units, as a plant and as a generated site file."""
 
+import json
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.orders import AirHandlerOrder, Setpoints, ZoneSetpoints
 from enrima_ctl.site.load import change_site, load_site
 from enrima_sim.baselines.current import run_current
-from enrima_sim.baselines.rules import run_rules
+from enrima_sim.baselines.rules import Rulebook, run_rules
 from enrima_sim.plants.energyplus.engine import bundled_weather
 from enrima_sim.plants.energyplus.idf import Idf
 from enrima_sim.plants.energyplus.systems import air_loops, conditioned_zones, match_site
@@ -123,6 +125,17 @@ def test_an_old_model_that_fails_is_told_how_to_convert_it(model, capsys, tmp_pa
     (old := tmp_path / "old.idf").write_text(text + "DistrictHeating,D,In,Out,1000;")
     message = refusal(capsys, "init", tmp_path / "site.toml", "--from-idf", old)
     assert "is for version 9.4; convert it to 25.2" in message
+
+
+@pytest.mark.slow
+def test_the_benchmark_s_rules_are_as_good_as_rules_written_outside_the_product(days):
+    chosen = json.loads((SITES.parent / "tuned-rules.json").read_text())["small-office-winter"]
+    tuned_eur, book = chosen.pop("cost_eur"), Rulebook(replace(days(28), settle_s=7 * 86400))
+    assert chosen.keys() == book.settings().keys()
+    totals = book.run(chosen).totals()
+    assert totals["cost_eur"] == pytest.approx(tuned_eur, rel=0.005)
+    assert totals["cost_eur"] <= 304
+    assert totals["discomfort_kh"] <= 5 * 0.5
 
 
 @pytest.mark.slow
