@@ -117,7 +117,7 @@ class Predictor:
             if push == _NEAR_PUSH and step == _EARLY_STEPS and progress < _LEAST_PROGRESS:
                 break
             if worst < 5 * self._barrier:
-                bound_duals = -np.bincount(bounded, signs * pushes[:bounds], count)
+                bound_duals = -np.bincount(bounded, signs * pushes[:bounds], count).astype(float)
                 errors = residual.copy()
                 errors[:count] = (errors[:count] - bound_duals) * free
                 errors[rows] += gaps[bounds:]
