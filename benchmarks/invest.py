@@ -11,11 +11,15 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 from typing import Any
 
 from enrima_ctl.cli.common import print_table
-from enrima_ctl.site.load import site_path
+from enrima_ctl.invest.advice import advise
+from enrima_ctl.invest.document import document
+from enrima_ctl.site.invest_check import study_site
+from enrima_ctl.site.load import change_site, load_site, site_path
 
 MOST_GAP, MOST_S, MOST_MB = 0.01, 300.0, 4000.0
 FULL_SIZE = """
@@ -48,14 +52,14 @@ PAPER: dict[tuple[int, str], dict[str, Row]] = {
         "3": (3897, 20417, 3748, 4145, 27.5, 390, 5120.9),
         "4": (2514, 26852, 4921, 2813, 5.5, 98, 1156.5),
     },
-    (2, "fasad --objective co2"): {
+    (2, "fasad objective='co2'"): {
         "1": (2537, 26197, 4801, 2826, 5.5, 88.4, 1263.1),
         "storage": (2516, 25610, 4693, 2804, 5.5, 84.5, 1319.4),
         "2": (2547, 26606, 4872, 2845, 0, 86.4, 1267.2),
         "3": (3909, 20416, 3748, 4157, 27.5, 366, 5217.4),
         "4": (2545, 26518, 4856, 2840, 0, 88.9, 1277.2),
     },
-    (3, "fasad --risk-weight 1"): {"1": (2776, 29589, 5422, 2822, 5.5, 95, 1237)},
+    (3, "fasad risk_weight=1"): {"1": (2776, 29589, 5422, 2822, 5.5, 95, 1237)},
     (4, "pinkafeld"): {
         "none": (929, 12008, 239, 1052, 0, 0, 0),
         # Three costs are illegible in our copy, and follow from the printed savings.
@@ -65,14 +69,14 @@ PAPER: dict[tuple[int, str], dict[str, Row]] = {
         "3": (4423, 8406, 147, 4477, 0, 1800.96, 100),
         "4": (867, 10115, 188, 910, 0, 96, 4.48),
     },
-    (5, "pinkafeld --objective co2"): {
+    (5, "pinkafeld objective='co2'"): {
         "1": (894, 9862, 185, 978, 0, 89.6, 54.49),
         "storage": (879, 8839, 170, 963, 0, 88.32, 97.07),
         "2": (882, 9506, 176, 959, 0, 108.8, 73.06),
         "3": (4423, 8406, 147, 4477, 0, 1800.96, 100),
         "4": (895, 9885, 186, 943, 0, 88.32, 54.49),
     },
-    (6, "pinkafeld --risk-weight 1"): {"1": (895, 9924, 183, 968, 0, 108.8, 10.81)},
+    (6, "pinkafeld risk_weight=1"): {"1": (895, 9924, 183, 968, 0, 108.8, 10.81)},
 }
 TOTALS = ("expected_cost_eur", "expected_primary_energy_kwh", "expected_co2_kg", "cvar_eur")
 BOUGHT = (("new_chp",), ("pv", "new_pv"), ("solar_thermal",))
@@ -111,12 +115,21 @@ def measure(names: list[str]) -> int:
     return int(bool(missed))
 
 
+def searched(words: str, setting: str) -> dict[str, Any]:
+    """The plan of D7.3's own model, which has only typical days."""
+    name, *keys = words.split()
+    site = study_site(
+        change_site(load_site(name), tomllib.loads(FULL_SIZE)), [setting, "full_size"]
+    )
+    return document(advise(change_site(site, {"invest": tomllib.loads("".join(keys))})))
+
+
 def compare_with_paper() -> int:
     """Print the rows of the tables in docs/invest-validation.md: ours, then the paper's."""
     for (table, words), runs in PAPER.items():
         ours: dict[str, Any] = {}
         for setting in (run for run in runs if run != "none"):
-            result = invest(f"{words} --front 0 --setting {setting}")[0]
+            result = searched(words, setting)
             ours.setdefault("none", result["do_nothing"])
             ours[setting] = result["invest"]
         for run, printed in runs.items():
