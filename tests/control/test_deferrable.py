@@ -1,11 +1,13 @@
 """A deferrable load runs once in each window, when that is cheapest."""
 
+import numpy as np
 import pytest
 
 from control.garage import decide, powered
 from control.room import at, by_hour, restarted
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.equipment.coefficients import StudyYear
 from enrima_sim.baselines.rules import run_rules, tune_rules
 from enrima_sim.baselines.timers import run_schedule
 from enrima_sim.runs.loop import controller_policy, run_policy
@@ -65,6 +67,12 @@ def test_with_no_job_it_stays_off_and_a_job_that_comes_too_late_is_reported():
     assert late.warnings == (
         "washer will not finish its run by its window's end at 17:00 on Wednesday.",
     )
+
+
+def test_a_study_counts_one_run_a_day_even_if_the_window_never_closes():
+    site = powered({"pump": WASHER | {"window": [{}]}})
+    year = StudyYear(site, np.zeros((7, 24)), None, lambda _: np.ones((7, 24)), {})
+    assert site.equipment["pump"].coefficients(year).store.use_kw.sum(axis=1) == pytest.approx(3)
 
 
 def test_a_run_that_fits_no_window_is_refused():
