@@ -1,9 +1,11 @@
 """What the controller infers about a room from its sensors."""
 
+from dataclasses import replace
+
 import pytest
 
 from builders import house
-from control.room import Room, at, drive, known_house
+from control.room import Room, at, by_hour, drive, known_house
 from enrima_ctl.control.controller import Controller
 
 ALWAYS_21 = {"occupied": [{"from": "00:00", "to": "24:00", "min_c": 21, "max_c": 24}]}
@@ -36,3 +38,25 @@ def test_a_fit_to_a_room_that_never_changes_is_not_adopted_however_well_it_score
     (fit,) = controller.learn(at(98))
     assert fit["holdout_rmse_k"] < fit["previous_rmse_k"]
     assert "hardly moves" in fit["doubt"] and not fit["adopted"]
+
+
+@pytest.mark.parametrize("lost", ["outdoor_temp", "heat/main", "zone_temp/main"])
+def test_any_sensor_may_miss_a_step_and_come_back(lost):
+    controller, room = Controller(known_house()), Room()
+    for hour in range(5):
+        seen = room.observe(outdoor_temp_c=by_hour(lambda _: 0.0, days=2))
+        readings = {k: v for k, v in seen.readings.items() if (k, hour) != (lost, 2)}
+        decision = controller.step(at(hour), replace(seen, readings=readings))
+        assert decision.mode == "optimal"
+        room.follow(decision.setpoints)
+    assert decision.sample["outdoor_temp_c"] == 0
+
+
+def test_nothing_is_learnt_across_a_step_that_was_missed():
+    decisions = drive(Controller(known_house()), Room(), [0, 1, 4, 5])
+    assert [decision.sample is not None for decision in decisions] == [False, True, False, True]
+
+
+def test_the_controller_times_the_mornings_warm_up():
+    controller, room = Controller(known_house(hours=12)), Room(air_c=16.0, mass_c=16.0)
+    assert 0 < drive(controller, room, range(10))[-1].estimates["zone.main.warm_up_h"] < 3

@@ -3,7 +3,7 @@
 import pytest
 
 from builders import HOUSE, house
-from control.room import Room, at, drive, known_house, restarted
+from control.room import Room, at, by_hour, drive, known_house, restarted
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.types import Observation, Override
 from enrima_ctl.model.site_model import SiteModel
@@ -75,3 +75,13 @@ def test_a_plan_made_under_an_override_is_not_followed_after_it(break_solver, re
     controller = restarted(controller) if restart else controller
     decision = controller.step(at(20.5), WARM, override)
     assert decision.mode == "fallback" and decision.setpoints.zones["main"].zone_temp_c < 21
+
+
+def test_a_zone_with_no_sensor_is_not_preheated_on_the_models_word():
+    site = house(zones={"annex": HOUSE["zones"]["main"]}, control={"horizon_hours": 12})
+    prices = {"price_heat_eur_kwh": by_hour(lambda hour: 0.01 if hour < 2 else 0.4)}
+    seen = Observation({"zone_temp/main": 17.0, "outdoor_temp": 0.0}, prices)
+    decision = Controller(site).step(at(1), seen)
+    assert decision.plan["zone.annex.temp_c"][0] > 18
+    assert decision.setpoints.zones["main"].zone_temp_c > 18
+    assert decision.setpoints.zones["annex"].zone_temp_c == 16
