@@ -91,6 +91,8 @@ def _lines(status: dict[str, Any]) -> list[str]:
             asked += [f"{c:g} °C in {name}" for name, c in override["zone_temp_c"].items()]
             ends = "; the first ends at" if len(asked) > 1 else " until"
             rows.append(("Operator", f"{', '.join(asked)}{ends} {override['until']}"))
+        if away_until := status.get("away_until"):
+            rows.append(("Away", f"every zone is taken to be empty until {away_until}"))
         if trial := status.get("trial"):
             who = (
                 "the controller" if trial["arm"] == "controller" else "the building's own controls"

@@ -1,8 +1,9 @@
 """What the meters show: each month's peak, and how the loads depart from their schedules."""
 
+import math
 from collections.abc import Container, Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,25 @@ from enrima_ctl.core.observation import Elapsed, IssuedStep
 from enrima_ctl.core.series import HOUR_S
 from enrima_ctl.core.trace import RESERVED_OWNERS, Trace
 from enrima_ctl.estimation.loads import LoadLearner
+from enrima_ctl.estimation.sensor_watch import SPIKE_FACTOR
 from enrima_ctl.site import Site
 
 _UNEXPLAINED = 1.5
+# A sensor's fault may go on for this long.
+_FAULT_H = 25.0
+# An outlier is this many times the highest load foreseen, and more than a cooker draws.
+_OUTLYING, _ORDINARY_KW = 2.5, 8.0
 _SCHEDULED = signals.column("carrier", "scheduled_kw", "kW", "Scheduled load", internal=True)
 _FORECAST = signals.column("carrier", "forecast_kw", "kW", "Uncorrected load", internal=True)
 # With less bought than this, a surplus that no meter shows may have been sold.
 _BALANCED_KW = 0.05
+
+
+class _Doubted(NamedTuple):
+    """The last purchase that was not taken for a peak, by the hours watched."""
+
+    kw: float
+    at_h: float
 
 
 class MeterTracker:
@@ -27,9 +40,11 @@ class MeterTracker:
     def __init__(self, site: Site):
         self._site = site
         self.peak_kw: dict[str, float] = {}
-        self._unconfirmed_kw: dict[str, float] = {}
+        self._doubted: dict[str, _Doubted] = {}
         self._month, self._watched_h = 0, 0.0
         self._loads: dict[str, LoadLearner] = {}
+        self._last_kw: dict[str, list[float]] = {}
+        self._foreseen_kw: dict[str, float] = {}
 
     def update(self, elapsed: Elapsed, states: Mapping[str, State]) -> None:
         """Take in the step that ended, given the equipment's states as they are now."""
@@ -37,7 +52,7 @@ class MeterTracker:
         self._watched_h += hours
         for name, carrier in self._site.carriers.items():
             load_kw = self._load_kw(name, elapsed, last, states) if last else None
-            if last is None or load_kw is None:
+            if last is None or load_kw is None or self._is_outlier(name, load_kw):
                 if name in self._loads:
                     self._loads[name].miss_reading()
             else:
@@ -49,34 +64,49 @@ class MeterTracker:
                 planned_kw = 0.0 if elapsed.shadow else last.setpoints.purchase_kw.get(name, 0.0)
                 bought_kw = readings.get(f"purchase/{name}", planned_kw)
                 if charge.applies(last.row, name):
-                    usual_kw = max(planned_kw + (load_kw or 0.0), charge.expected_kw)
-                    bought_kw = min(bought_kw, carrier.max_purchase_kw or bought_kw)
-                    self._raise_peak(charge.key(name), bought_kw, usual_kw)
+                    # A load that is reckoned from the purchase cannot vouch for it.
+                    metered_kw = readings.get(signals.LOAD_READING.of(name), 0.0)
+                    usual_kw = max(planned_kw + metered_kw, charge.expected_kw)
+                    key, most_kw = charge.key(name), carrier.max_purchase_kw or math.inf
+                    believed_kw = self._believed_kw(key, bought_kw, usual_kw, hours)
+                    self.peak_kw[key] = max(self.peak_kw.get(key, 0.0), min(believed_kw, most_kw))
         local = datetime.fromtimestamp(elapsed.now + 30, self._site.location.zone)
         month = local.year * 12 + local.month
         # A clock that is briefly wrong must not wipe the peak, so it takes a whole step to.
         if month != self._month and (
             last is not None or month == self._month + 1 or not self._month
         ):
-            self._month, self.peak_kw, self._unconfirmed_kw = month, {}, {}
+            self._month, self.peak_kw, self._doubted = month, {}, {}
 
-    def _raise_peak(self, name: str, bought_kw: float, explained_kw: float) -> None:
+    def _is_outlier(self, name: str, load_kw: float) -> bool:
+        """A load far over all that is foreseen is not learnt, unless the two steps before agree."""
+        last_kw = self._last_kw[name] = [*self._last_kw.get(name, [0.0, 0.0])[-2:], load_kw]
+        scheduled_kw = self._site.carriers[name].load_kw.values
+        foreseen_kw = max(self._foreseen_kw.get(name, 0.0), *scheduled_kw)
+        is_far = self._watched_h > 24 and load_kw > max(_OUTLYING * foreseen_kw, _ORDINARY_KW)
+        return is_far and min(last_kw) < load_kw / 2
+
+    def _believed_kw(self, name: str, bought_kw: float, explained_kw: float, hours: float) -> float:
         """A purchase far over the peak, that neither orders nor loads explain, must come twice.
 
+        It counts if it comes again on another day or, unless it is a spike, in the next step.
         A peak that is taken too high gives away the month's saving. One too low costs little.
         """
-        peak_kw = self.peak_kw.get(name, 0.0)
-        usual_kw = max(peak_kw, explained_kw)
-        if self._watched_h > 24 and peak_kw and bought_kw > _UNEXPLAINED * usual_kw:
-            earlier_kw = self._unconfirmed_kw.get(name, 0.0)
-            self._unconfirmed_kw[name] = max(bought_kw, earlier_kw)
-            bought_kw = min(bought_kw, earlier_kw)
-        self.peak_kw[name] = max(peak_kw, bought_kw)
+        peak_kw, earlier = self.peak_kw.get(name, 0.0), self._doubted.get(name)
+        since_h = self._watched_h - earlier.at_h if earlier else math.inf
+        usual_kw = explained_kw if since_h < _FAULT_H else max(peak_kw, explained_kw)
+        is_usual = bought_kw <= max(_UNEXPLAINED * usual_kw, peak_kw)
+        if is_usual or self._watched_h <= 24 or not peak_kw:
+            return bought_kw
+        self._doubted[name] = _Doubted(bought_kw, self._watched_h)
+        twice_kw = min(bought_kw, earlier.kw if earlier else 0.0)
+        lasts = since_h < hours + 1e-6 and twice_kw < SPIKE_FACTOR * max(peak_kw, explained_kw)
+        return twice_kw if lasts or since_h >= _FAULT_H else 0.0
 
     def forget(self, parts: Container[str]) -> None:
         """Drop the ``peaks``, the ``loads``, or both."""
         if "peaks" in parts:
-            self.peak_kw, self._unconfirmed_kw = {}, {}
+            self.peak_kw, self._doubted = {}, {}
         if "loads" in parts:
             self._loads = {}
 
@@ -136,7 +166,7 @@ class MeterTracker:
                 load_kw = np.maximum(load_kw + departure_kw, 0.0)
             error_kw = None if now_kw is None else now_kw - load_kw.item(0)
             correction_kw = learner.correction_kw(leads_h - outlook.hours / 2, error_kw)
-            columns[_FORECAST.of(name)] = load_kw
+            columns[_FORECAST.of(name)], self._foreseen_kw[name] = load_kw, float(load_kw.max())
             columns[key] = np.maximum(load_kw + correction_kw, 0.0)
             columns[signals.LOAD_SPREAD.of(name)] = learner.spread_kw(load_kw, by_hour_kw)
 

@@ -56,9 +56,22 @@ def test_a_peak_that_was_believed_can_be_reset():
     assert peak_kw(run(restarted(controller), range(3, 6))[-1]) == pytest.approx(2.2)
 
 
-def test_one_wild_load_is_not_expected_tomorrow():
+@pytest.mark.parametrize(
+    ("bought_kw", "expected_kw"),
+    [({25: 70, 26: 72, 28: 3.2, 30: 42}, 3.2), ({25: 11, 26: 12}, 11), ({25: 40, 51: 70}, 40)],
+)
+def test_a_purchase_that_nothing_explains_must_last_or_return(bought_kw, expected_kw):
+    def false(hour, _):
+        return {"purchase/electricity": float(bought_kw[hour])} if hour in bought_kw else {}
+
+    decisions = run(Controller(on_contract(80, hours=2)), range(max(bought_kw) + 1), false)
+    assert peak_kw(decisions[-1]) == pytest.approx(expected_kw)
+
+
+@pytest.mark.parametrize(("hour", "load_kw"), [(2, 400.0), (26, 18.0)])
+def test_one_wild_load_is_not_expected_tomorrow(hour, load_kw):
     site = on_contract(14, hours=24)
-    last = run(Controller(site), range(5), once(2, "load/electricity", 400.0))[-1]
+    last = run(Controller(site), range(hour + 3), once(hour, "load/electricity", load_kw))[-1]
     assert last.plan["carrier.electricity.load_kw"] == pytest.approx(2.1, abs=0.15)
 
 
