@@ -43,6 +43,7 @@ class ZoneModel(Component):
         self._was_c = program.before(self._start.symbol[0], self.air_c)
         # Neighbours are missing from the thermostat run, so it is trusted less where there are any.
         self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
+        self._loosest_c = program.site.limits.max_cooling_setpoint_c + self._margin_k
         self._cold_weight = program.parameter(1)
         outside_k = self._excess.symbol + self._cold_weight.symbol * self._shortfall.symbol
         program.penalise(program.comfort_price_eur_kh(name) * outside_k)
@@ -175,6 +176,7 @@ class ZoneModel(Component):
         # 1 where the next thing that the zone needs is heat, and -1 where it is cooling.
         need = next_of(np.where(is_heated, 1.0, -1.0), is_heated | too_warm, 0.0)
         upper_c = np.where(drifts | ~occupied & (need < 0), np.maximum(warmest_c, upper_c), upper_c)
+        upper_c = np.where(~occupied & (need < 0), np.maximum(upper_c, self._loosest_c), upper_c)
         coolest_c = next_of(lower_c + PRECOOL_MARGIN_K, occupied, 0.0)
         takes_heat_kw = holding_kw(start.model, drivers, upper_c, run.mass_c)
         takes_cooling_kw = -holding_kw(start.model, drivers, coolest_c, run.mass_c)

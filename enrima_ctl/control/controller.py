@@ -171,7 +171,8 @@ class Controller:
         assert plan is not None
         row = _first_row(plan)
         last = elapsed.last.setpoints if elapsed.last else rule
-        setpoints = from_plan(site, plan, row, depart(site, plan, row, rule, last, blind))
+        departed = depart(site, plan, row, rule, last, self._tracker.zones.air_c(now))
+        setpoints = from_plan(site, plan, row, departed)
         setpoints = steer(site, row, elapsed, setpoints, blind)
         reason = (
             f"Following the last good plan, because {failure}."

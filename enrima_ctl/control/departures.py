@@ -4,6 +4,7 @@ A plan may only add to the rule: heat a zone further, cool it further, or run a 
 would leave off. So an error in the model can cost money, but not comfort.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +23,11 @@ from enrima_ctl.site import Site
 LEAST_DEPARTURE_K, _HYSTERESIS_K = 0.3, 0.6
 # A thermostat would throttle an emitter that the plan wants wide open, unless it is set higher.
 _FLAT_OUT_K = 1.0
-# An air handler runs for an empty building only if the plan uses this share of the step.
-_LEAST_DUTY = 0.4
+# An air handler runs for an empty building only if the plan uses this share of the step, or the
+# second once it runs.
+_STARTING_DUTY, _RUNNING_DUTY = 0.6, 0.3
+# A zone this near its heating setpoint is being heated.
+_HEATED_K = 0.3
 _BRIDGED_S = 2 * HOUR_S
 
 
@@ -113,12 +117,19 @@ def _departs(zone: ZoneSetpoints, rule: ZoneSetpoints) -> bool:
 
 
 def _air_handler(
-    site: Site, row: Row, name: str, zones: dict[str, ZoneSetpoints], rule: Setpoints
+    site: Site,
+    row: Row,
+    name: str,
+    zones: dict[str, ZoneSetpoints],
+    rule: Setpoints,
+    last: Setpoints,
+    air_c: Mapping[str, float],
 ) -> AirHandlerOrder:
     """A departure that is not worth running the unit for is taken back from ``zones``."""
     order, served = rule.air_handlers[name], site.air_handlers[name].zones
     departing = [zone for zone in served if _departs(zones[zone], rule.zones[zone])]
-    on = order.on or bool(departing and row[signals.AIR_HANDLER_ON.of(name)] > _LEAST_DUTY)
+    duty = _RUNNING_DUTY if last.air_handlers.get(name, order).on else _STARTING_DUTY
+    on = order.on or bool(departing and row[signals.AIR_HANDLER_ON.of(name)] > duty)
     for zone in departing:
         if not on and all(emitter.ducted for emitter in site.emitters_of(zone)):
             usual = rule.zones[zone]
@@ -126,18 +137,22 @@ def _air_handler(
                 zones[zone], zone_temp_c=usual.zone_temp_c, cooling_temp_c=usual.cooling_temp_c
             )
     supply_c = order.supply_air_temp_c
-    if supply_c is not None and on:
+    # Colder air for one zone would have to be reheated for another.
+    is_heating = any(air_c.get(z, -np.inf) < zones[z].zone_temp_c + _HEATED_K for z in served)
+    if supply_c is not None and on and not is_heating:
         supply_c = round(min(supply_c, row[signals.AIR_HANDLER_SUPPLY_TEMP.of(name)]), 1)
     return replace(order, on=on, supply_air_temp_c=supply_c)
 
 
 def depart(
-    site: Site, plan: Trace, row: Row, rule: Setpoints, last: Setpoints, blind: list[str]
+    site: Site, plan: Trace, row: Row, rule: Setpoints, last: Setpoints, air_c: Mapping[str, float]
 ) -> Setpoints:
-    """The rule's orders, with the plan's departures. A ``blind`` zone has none."""
+    """The rule's orders, with the plan's departures. A zone that ``air_c`` lacks has none."""
     zones = {
-        name: usual if name in blind else _zone(site, plan, row, name, usual, last.zones[name])
+        name: _zone(site, plan, row, name, usual, last.zones[name]) if name in air_c else usual
         for name, usual in rule.zones.items()
     }
-    orders = {name: _air_handler(site, row, name, zones, rule) for name in rule.air_handlers}
+    orders = {
+        name: _air_handler(site, row, name, zones, rule, last, air_c) for name in rule.air_handlers
+    }
     return replace(rule, zones=zones, air_handlers=orders)

@@ -6,7 +6,6 @@ its band, with their supply temperature reset by trim and respond.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,8 @@ from enrima_ctl.site import Site
 # With no reading, a zone with mass is warmed this long before people come.
 _BLIND_START_H = 3.0
 MOST_WARM_UP_H, _MOST_COOL_DOWN_H = 12.0, 6.0
-# An air handler runs for an empty zone that is this far outside its setback, and brings it as far
-# inside. Running on to hold the setback exactly would cost more in fans than it does in heat.
+# An air handler runs for an empty zone that is this far outside its setback. Running on to hold
+# the setback exactly would cost more in fans than it does in heat.
 _NIGHT_CYCLE_K = 1.0
 # It runs ahead of occupancy for a zone that is nearer than this to the band's edge.
 _NEAR_K = 0.3
@@ -143,7 +142,7 @@ class SelfTuningRule:
     def _wants_air(
         self, name: str, outlook: Trace, air_c: float | None, zones: dict[str, ZoneSetpoints]
     ) -> bool:
-        """Whether a zone needs its air handler. A night cycle moves its setpoints too."""
+        """Whether a zone needs its air handler."""
         site, zone, emitters = self._site, zones[name], self._site.emitters_of(name)
         if site.needs_air(name, outlook)[0]:
             return True
@@ -156,9 +155,6 @@ class SelfTuningRule:
                 if air_c < zone.zone_temp_c + _NEAR_K:
                     return True
             elif air_c < lower_c - _NIGHT_CYCLE_K:
-                zones[name] = within_limits(
-                    site, replace(zone, zone_temp_c=lower_c + _NIGHT_CYCLE_K)
-                )
                 return True
         is_early = is_coming or zone.cooling_temp_c < upper_c
         return site.can_cool(name) and air_c > zone.cooling_temp_c + (

@@ -14,6 +14,9 @@ ARRIVED_K, _LEAST_GAP_K = 0.2, 1.0
 _OUTDOOR_SHARE = 0.1
 # Until it has been seen, 5 K take three hours when it is 25 K colder outdoors.
 _FIRST_H_K2 = 3.0 / 7.5**2
+# How much of its last step a warm-up is taken to have used. One that ends within its first step
+# may have taken any time up to that, and must not pass for a slow one.
+_FIRST_STEP_SHARE, _LATER_STEP_SHARE = 0.25, 0.6
 _KEPT, _NEAREST = 12, 3
 
 
@@ -73,7 +76,11 @@ class OptimumStart:
         if gap_k <= ARRIVED_K:
             # A thermostat hides when in the step the zone arrived.
             share = (run["gap_k"] - ARRIVED_K) / (run["gap_k"] - gap_k)
-            hours -= (1 - min(share, 0.6)) * (now - run["at"]) / HOUR_S
+            is_first = run["at"] == run["began"]
+            most = _FIRST_STEP_SHARE if is_first else _LATER_STEP_SHARE
+            hours -= (1 - min(share, most)) * (now - run["at"]) / HOUR_S
+            if is_first:
+                hours = min(hours, _FIRST_H_K2 * run["severity_k"] ** 2)
         self._seen = [*self._seen, (run["severity_k"], hours)][-_KEPT:]
         self._running = None
 

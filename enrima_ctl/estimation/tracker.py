@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import Start, State
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Observation, Sample
@@ -81,8 +83,10 @@ class Tracker:
     def start(self, outlook: Trace) -> Start:
         """The state to plan from."""
         site = self._site
-        means = (signals.OUTDOOR_TEMP.name, *map(signals.PRICE.of, site.carriers))
-        row = {key: float(outlook[key].mean()) for key in means if key in outlook.columns}
+        # What is stored is bought in the cheap hours, so that is what its loss costs.
+        prices = (key for key in map(signals.PRICE.of, site.carriers) if key in outlook.columns)
+        row = {key: float(np.sort(outlook[key])[len(outlook) // 5]) for key in prices}
+        row[signals.OUTDOOR_TEMP.name] = float(outlook[signals.OUTDOOR_TEMP.name].mean())
         row |= {key: outlook[key].item(0) for key in map(signals.COMFORT_MIN.of, site.zones)}
         zones = {name: self.zones.start(name, row) for name in site.zones}
         reserve = _HEAT_RESERVE * site.control.risk_aversion

@@ -255,7 +255,7 @@ class ZoneTracker:
     def start(self, name: str, row: Row) -> ZoneStart:
         """A zone to plan from. One that was never read is taken to be at its lower limit.
 
-        ``row`` has the lower limit now, and the weather and prices that are usual for the plan.
+        ``row`` has the lower limit now, the plan's usual weather, and its cheap prices.
         """
         site, zone, model = self._site, self._estimators.get(name), self._models[name]
         if zone is None:
