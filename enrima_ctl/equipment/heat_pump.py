@@ -173,7 +173,7 @@ class HeatPump(Unit):
         source_c, supply_c = self.source_c(outdoor_c), self.rated_supply_c
         shape, rated = (
             _datasheet(self.datasheet).at(each) if self.datasheet else Performance(each, 0, 0, 0, 0)
-            for each in (source_c, self.rated_source_c)
+            for each in map(np.asarray, (source_c, self.rated_source_c))
         )
         kept = 1 - self.defrost_loss * frost(source_c)
         return shape._replace(

@@ -21,16 +21,13 @@ _MONTHS = {
     )
     for name in names.split()
 }
-ZONES_H = {
-    name: hours
-    for hours, names in {
-        **{0.0: "Z UTC GMT WET", 1: "WEST BST CET MEZ", 2: "CEST MESZ EET SAST", 3: "EEST MSK"},
-        **{-3: "ADT", -4: "AST EDT", -5: "EST CDT", -6: "CST MDT", -7: "MST PDT"},
-        **{-8: "PST AKDT", -9: "AKST", -10: "HST", 5.5: "IST", 8: "SGT HKT AWST", 9: "JST KST"},
-        **{9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT", 12: "NZST", 13: "NZDT"},
-    }.items()
-    for name in names.split()
+_ZONE_NAMES: dict[float, str] = {
+    **{0: "Z UTC GMT WET", 1: "WEST BST CET MEZ", 2: "CEST MESZ EET SAST", 3: "EEST MSK"},
+    **{-3: "ADT", -4: "AST EDT", -5: "EST CDT", -6: "CST MDT", -7: "MST PDT"},
+    **{-8: "PST AKDT", -9: "AKST", -10: "HST", 5.5: "IST", 8: "SGT HKT AWST", 9: "JST KST"},
+    **{9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT", 12: "NZST", 13: "NZDT"},
 }
+ZONES_H = {name: hours for hours, names in _ZONE_NAMES.items() for name in names.split()}
 
 _NUMERIC = (
     r"(?P<first>\d\d?)(?P<mark>[./-]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d(?!\d))"

@@ -224,8 +224,8 @@ class Site(Table):
 
     def can_cool(self, zone: str) -> bool:
         """Whether anything cools or vents a zone on its thermostat's call."""
-        sources = (self.zones[zone].ventilation, *self.emitters_of(zone))
-        return any(source.rated_cooling_kw for source in sources)
+        emitters_kw = (emitter.rated_cooling_kw for emitter in self.emitters_of(zone))
+        return bool(self.zones[zone].ventilation.rated_cooling_kw) or any(emitters_kw)
 
     def base_stream(self, zone: str, fresh_m3_s: Value) -> tuple[Value, Value, Value]:
         """The air of a zone's own ventilation. It has none if an air handler serves it."""
