@@ -133,11 +133,11 @@ class MeterTracker:
         # With no device to steer, the main meter is left to tell the zones' heat.
         if bought_kw is None or not measured or elapsed.shadow or name == self._site.heat_carrier:
             return None
-        if (
-            sold_kw is None
-            and abs(bought_kw) < _BALANCED_KW
-            and any(kw > 0 for kw in (planned | measured).values())
-        ):
+        # A battery that only balances the meter sells nothing.
+        orders = last.setpoints.devices
+        givers = (owner for owner, kw in (planned | measured).items() if kw > _BALANCED_KW)
+        may_sell = any(orders.get(owner, {}).get("max_kw", -1) < 0 for owner in givers)
+        if sold_kw is None and abs(bought_kw) < _BALANCED_KW and may_sell:
             return None
         return bought_kw - (sold_kw or 0.0) + sum((planned | measured).values())
 

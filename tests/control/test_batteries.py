@@ -55,6 +55,14 @@ def test_sun_that_no_forecast_foresaw_is_stored_and_the_rest_curtailed_at_a_nega
     assert setpoints.sale_kw["electricity"] == 0
 
 
+def test_a_load_that_the_battery_hides_from_the_main_meter_is_learnt_from_its_level():
+    controller = Controller(site(4))
+    for hour in range(4):
+        readings = {"purchase/electricity": 0.0, "level/battery": 0.9 - hour * 0.2 / 0.95}
+        plan = decide(controller, 19 + hour, readings).plan
+    assert plan["carrier.electricity.load_kw"][0] == pytest.approx(2, abs=0.3)
+
+
 def ac_kw(trace):
     return trace["equipment.pv.power_kw"] - trace["equipment.battery.power_kw"]
 
