@@ -63,7 +63,8 @@ def from_thermostat(
     heat = HeatRange(known_kw, known_kw + MOST_FACTOR * unknown_kw, unknown_kw * (not known_kw))
     if is_steered:
         # Open valves are this zone's measure of heat, so only a meter can correct them.
-        heat = HeatRange(factor * known_kw, factor * (known_kw + unknown_kw))
+        unstopped_kw = sum(emitter.unstopped_kw(name, elapsed) for emitter in emitters)
+        heat = HeatRange(factor * known_kw, factor * (known_kw + unknown_kw + unstopped_kw))
         nameplate_kw = 0.0 if unknown_kw else known_kw
     metered_kw = readings.get(signals.HEAT_READING.of(name))
     # What a meter counts into a slab reaches the room only later.

@@ -146,3 +146,12 @@ def test_a_heat_meter_that_disagrees_with_the_floors_nameplate_changes_little():
     (usual, _), (trace, _) = closed_loop(site, 1.5), closed_loop(site, 1.5, misread)
     assert trace["too_cold_kh"][24:].sum() < 0.1
     assert trace["zone.main.temp_c"][24:] == pytest.approx(usual["zone.main.temp_c"][24:], abs=0.3)
+
+
+def test_a_floor_that_was_told_to_stop_may_have_gone_on():
+    site = load_site(HERE.parents[1] / "benchmarks" / "sites" / "released-house.toml")
+    controller, warm = Controller(site), Observation({"zone_temp/main": 23, "outdoor_temp": 15})
+    first, second = (controller.step(now, warm) for now in hourly(site, [0, 0]).start)
+    assert not first.setpoints.circuits["heating"].on
+    assert second.sample["zone.main.least_heat_kw"] == 0
+    assert second.sample["zone.main.most_heat_kw"] > 0.5

@@ -113,6 +113,10 @@ class Emitter(Table):
         """What its nameplate says that it could give in the step that ended."""
         return self.rated_kw
 
+    def unstopped_kw(self, zone: str, elapsed: Elapsed) -> float:
+        """What it gave besides in that step, if nothing obeys an order to stop."""
+        return 0.0
+
     def measured_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
         """What its nameplate says that it gave in that step, if a reading tells."""
         return None

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _RESERVE_PRICE = 3.0
 # Up to this exponent it stands for a heated floor, of which only the least delay is certain.
 _FLOOR_EXPONENT, _FLOOR_LAG_H = 1.15, 1.0
-_LAGGED = "lagged_heat_kw"
+_LAGGED, _UNSTOPPED = "lagged_heat_kw", "unstopped_kw"
 _OWN_HEAT = signals.column("zone", "radiator_heat_kw", "kW", "Radiator heat", internal=True)
 
 
@@ -99,11 +99,21 @@ class Radiator(WaterEmitter):
         planned_c = last.row.get(signals.ZONE_TEMP.of(zone), last.row[signals.COMFORT_MIN.of(zone)])
         air_c = elapsed.readings.get(signals.ZONE_TEMP_READING.of(zone), planned_c)
         water_kw = self._by_flow_kw(zone, elapsed, air_c)
+        stopped_kw = 0.0
         if water_kw is None:
-            water_kw = self.open_share(zone, elapsed, air_c) * self.most_kw(elapsed, air_c)
+            share, most_kw = self.open_share(zone, elapsed, air_c), self.most_kw(elapsed, air_c)
+            water_kw = share * most_kw
+            # Such a floor may have no valves, and a pump that takes no order.
+            stopped_kw = (float(self.passed_share(air_c)) - share) * most_kw
         water_kw, means = self.by_meter(zone, site, state, elapsed, water_kw)
         kept = _FLOOR_LAG_H / (_FLOOR_LAG_H + elapsed.hours)
-        return own | means | {_LAGGED: water_kw + kept * (state.get(_LAGGED, water_kw) - water_kw)}
+        inputs_kw = {_LAGGED: water_kw, _UNSTOPPED: 0.0 if means else stopped_kw}
+        lagged = {key: kw + kept * (state.get(key, kw) - kw) for key, kw in inputs_kw.items()}
+        return own | means | lagged
+
+    def unstopped_kw(self, zone: str, elapsed: Elapsed) -> float:
+        kw = elapsed.states.get(zone, {}).get(_UNSTOPPED, 0.0)
+        return kw if kw > 0.02 * self.nominal_kw else 0.0
 
     def _by_flow_kw(self, zone: str, elapsed: Elapsed, air_c: float) -> float | None:
         readings = elapsed.readings
