@@ -113,7 +113,8 @@ def from_log(
     is_cool = warmest_c <= mean.get("cooling_setpoint_c", -np.inf) - THERMOSTAT_K
     if "cooling_setpoint_c" not in mean:
         is_cool = warmest_c <= outlook[signals.COMFORT_MAX.of(name)] - THERMOSTAT_K
-    return low_kw - _most_cooling_kw(site, name) * ~(is_off | is_cool), high_kw
+    low_kw = low_kw - _most_cooling_kw(site, name) * ~(is_off | is_cool)
+    return np.asarray(low_kw, float), np.asarray(high_kw, float)
 
 
 def _most_cooling_kw(site: Site, name: str) -> float:
