@@ -64,6 +64,7 @@ def test_readings_go_up_and_orders_come_down_until_they_end(bridge, point_map, b
 def test_the_real_daemon_drives_the_devices_but_not_when_paused_killed_or_shadowing(
     bridge, point_map, building, bms, unit, broker, start
 ):
+    unit.set(input={10: 3000, 11: 0})  # The daemon would refuse 70 kW for this hall.
     running = bridge(with_heartbeats(point_map))
     daemon = start(broker, clock_ahead_s=0)
     temp_c = building.wait("setpoints", mode="optimal")["zone_temp_c"]
