@@ -105,6 +105,11 @@ def test_the_search_finds_settings_that_pay_only_together():
     assert search(settings, lambda c: c["a"] + c["b"] > 0) == {"a": 0, "b": 0}
 
 
+def test_the_search_finds_a_boost_that_pays_only_when_it_is_short():
+    settings = {"boost": Tunable((0, 1, 2)), "hours": Tunable((1, 2, 3), 3, "boost")}
+    assert search(settings, lambda c: c["boost"] * (c["hours"] - 2)) == {"boost": 2, "hours": 1}
+
+
 def test_a_year_is_tuned_on_weeks_of_every_season():
     scenario = build_scenario(house(), days=365)
     days = [(part.start_s - scenario.start_s) / 86400 for part in sample(scenario)]

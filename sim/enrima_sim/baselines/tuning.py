@@ -67,7 +67,10 @@ def search(settings: Mapping[str, Tunable], score: Callable[[Chosen], float]) ->
 def _descend(
     settings: Mapping[str, Tunable], scored: Callable[[Chosen], float], start: Chosen
 ) -> dict[str, float]:
-    """In the first pass it also tries one choice further, to get over a flat stretch."""
+    """In the first pass it also tries one choice further, to get over a flat stretch.
+
+    What stays off is also tried in its mildest form, as a short boost may pay and a long one not.
+    """
     best = dict(start)
     for number in range(_PASSES):
         before = scored(best)
@@ -84,6 +87,10 @@ def _descend(
                         best[name], misses = value, 0
                     else:
                         misses += 1
+            mildest = {key: each.choices[0] for key, each in settings.items() if each.needs == name}
+            if mildest and not best[name]:
+                mildest[name] = next(filter(None, setting.choices), 0.0)
+                best = min(best, best | mildest, key=scored)
         if before - scored(best) <= 1e-3 * abs(before):
             break
     return best
