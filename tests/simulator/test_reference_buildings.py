@@ -139,6 +139,15 @@ def test_the_benchmark_s_rules_are_as_good_as_rules_written_outside_the_product(
 
 
 @pytest.mark.slow
+def test_a_room_unit_whose_fan_cycles_promises_no_fresh_air(model, tmp_path):
+    hotel = model.with_name("RefBldgSmallHotelNew2004_Chicago.idf")
+    assert main(["init", str(tmp_path / "hotel.toml"), "--from-idf", str(hotel)]) == 0
+    zones = load_site(tmp_path / "hotel.toml").zones
+    assert zones["guestroom101"].ventilation.fresh_air_m3_s == 0
+    assert zones["meetingroomflr1"].ventilation.fresh_air_m3_s > 0
+
+
+@pytest.mark.slow
 def test_a_fuel_that_the_site_does_not_buy_is_named(days):
     site = load_site(SITES / "doe-small-office-winter.toml")
     changes = {"carriers": {"gas": None}, "equipment": {"heater": {"input": "electricity"}}}

@@ -84,10 +84,22 @@ class Hvac:
                 return {"fresh_air_m3_s": self._fresh_air_m3_s(loop, loop.damper)[zone.name]}
             if zone.name in loop.terminals:
                 return {}
-        return self._own_air(zone)
+        return self._own_air(zone) if self._cycling_air_m3_s(zone) is None else {}
+
+    def _cycling_air_m3_s(self, zone: ModelZone) -> float | None:
+        """The mean outside air of zone units that fail to bring their design flow to people."""
+        parts = [part for unit in zone.units for part in self._idf.parts(unit)]
+        if zone.terminals or not of_kind(parts, "outdoorair:mixer"):
+            return None
+        given_m3_s, people = (self._survey.week(v, zone.name) for v in (s.MECHANICAL_AIR, s.PEOPLE))
+        least_m3_s = given_m3_s[people > people.max() / 4].min(initial=np.inf)
+        is_short = least_m3_s < 0.998 * self._design_outside_m3_s(zone.name)
+        return float(given_m3_s.mean()) if is_short or not people.any() else None
 
     def uncontrolled_air_m3_s(self, name: str) -> float:
         """The outside air, net of recovery, that a zone gets beside a loop that gives it none."""
+        if (cycling_m3_s := self._cycling_air_m3_s(self._zones[name])) is not None:
+            return cycling_m3_s
         own = {} if self.ventilation(name) else self._own_air(self._zones[name])
         return float(own.get("fresh_air_m3_s", 0.0) * (1 - own.get("heat_recovery", 0.0)))
 

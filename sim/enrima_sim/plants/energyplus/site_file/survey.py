@@ -32,11 +32,12 @@ HEATING_SETPOINT = "Zone Thermostat Heating Setpoint Temperature"
 COOLING_SETPOINT = "Zone Thermostat Cooling Setpoint Temperature"
 INFILTRATION = "Zone Infiltration Standard Density Volume Flow Rate"
 VENTILATION = "Zone Ventilation Standard Density Volume Flow Rate"
+MECHANICAL_AIR = "Zone Mechanical Ventilation Standard Density Volume Flow Rate"
 LEAST_FLOW_SHARE = "Zone Air Terminal Minimum Air Flow Fraction"
 _OF_SITE = (OUTDOOR_TEMP, GROUND_TEMP, DIFFUSE_SUN, DIRECT_SUN, SUN_HEIGHT)
 _OF_ZONES = (
     *(TOTAL_GAIN, LATENT_GAIN, PEOPLE, HEATING_SETPOINT, COOLING_SETPOINT),
-    *(AIR_TEMP, INFILTRATION, VENTILATION),
+    *(AIR_TEMP, INFILTRATION, VENTILATION, MECHANICAL_AIR),
 )
 _TABLES = (
     *("Zones", "Surfaces", "Constructions", "ConstructionLayers", "Materials"),
