@@ -2,11 +2,13 @@
 
 import pytest
 
-from builders import house, plan_day
+from builders import day_edges, house, plan_day
 from control.garage import CAR, decide, powered
 from control.room import restarted
 from enrima_ctl.control.controller import Controller
+from enrima_ctl.control.single_plan import outlook_over
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.series import Series
 from enrima_sim.baselines.timers import run_schedule
 from enrima_sim.scenario import build_scenario
 
@@ -58,3 +60,14 @@ def test_the_excess_over_each_contracted_power_is_billed():
 def test_a_contracted_power_with_no_price_for_its_excess_is_refused():
     with pytest.raises(InputError, match=r"p1.*no effect without demand_charge_eur_kw"):
         powered({}, tariff_periods={"p1": {"contracted_kw": 15}})
+
+
+@pytest.mark.parametrize(
+    ("minutes", "billed"), [(15, [0.1, 0.3, 0.2, 0.6]), (30, [0.2, 0.2, 0.4, 0.4]), (60, [0.3] * 4)]
+)
+def test_fed_prices_are_averaged_as_on_the_bill(minutes, billed):
+    site = house(control={"step_minutes": 15}, carriers={"heat": {"billing_minutes": minutes}})
+    edges = day_edges(site, hours=2)
+    prices = Series.of(edges[:-1], edges[1:], [0.1, 0.3, 0.2, 0.6, 0.5, 0.5, 0.5, 0.5])
+    outlook = outlook_over(site, edges, {"price_heat_eur_kwh": prices})
+    assert outlook["carrier.heat.price_eur_kwh"] == pytest.approx([*billed, 0.5, 0.5, 0.5, 0.5])
