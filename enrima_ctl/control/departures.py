@@ -29,6 +29,8 @@ _STARTING_DUTY, _RUNNING_DUTY = 0.6, 0.3
 # A zone this near its heating setpoint is being heated.
 _HEATED_K = 0.3
 _BRIDGED_S = 2 * HOUR_S
+# No heat or cold is stored in a zone that is to get the opposite within these times.
+_HEAT_KEPT_S, _COLD_KEPT_S = 12 * HOUR_S, 24 * HOUR_S
 
 
 def negligible_kw(site: Site, zone: str) -> float:
@@ -37,10 +39,25 @@ def negligible_kw(site: Site, zone: str) -> float:
     return 2e-3 * (sum(e.rated_kw for e in emitters) or sum(e.rated_cooling_kw for e in emitters))
 
 
+def _is_due(site: Site, plan: Trace, zone: str, column: str, within_s: float) -> bool:
+    """Whether the plan has some heating or cooling of a zone within a time."""
+    steps = int(plan.edges.searchsorted(plan.edges[0] + within_s))
+    return bool(plan[column][:steps].max() > negligible_kw(site, zone))
+
+
+def _is_undone(site: Site, plan: Trace, zone: str, column: str, within_s: float) -> bool:
+    """Whether the plan soon does the opposite, and is not being paid to use energy."""
+    prices = signals.PRICE.by_owner(plan.columns).values()
+    is_paid = any(price[0] < 0 for price in prices)
+    return site.can_cool(zone) and not is_paid and _is_due(site, plan, zone, column, within_s)
+
+
 def _heating_c(site: Site, plan: Trace, row: Row, name: str) -> float:
     """The temperature that the plan heats a zone to, or minus infinity."""
     least_kw, air_c = negligible_kw(site, name), plan[signals.ZONE_TEMP.of(name)]
     if row[signals.HEAT.of(name)] <= least_kw:
+        return -np.inf
+    if _is_undone(site, plan, name, signals.REMOVED_HEAT.of(name), _HEAT_KEPT_S):
         return -np.inf
     target_c, is_flat_out = air_c.item(0), plan[signals.SPARE_HEAT.of(name)] <= least_kw
     # What a minimum load forces on the plan is not asked for: a real unit cycles within the step.
@@ -59,6 +76,8 @@ def _heating_c(site: Site, plan: Trace, row: Row, name: str) -> float:
 def _cooling_c(site: Site, plan: Trace, row: Row, name: str) -> float:
     """The temperature that the plan cools a zone to, or infinity."""
     if row[signals.REMOVED_HEAT.of(name)] <= negligible_kw(site, name):
+        return np.inf
+    if _is_undone(site, plan, name, signals.HEAT.of(name), _COLD_KEPT_S):
         return np.inf
     occupied = plan[signals.OCCUPIED.of(name)] > 0
     coolest_c = plan[signals.COMFORT_MIN.of(name)].item(occupied.argmax()) + PRECOOL_MARGIN_K
@@ -118,6 +137,7 @@ def _departs(zone: ZoneSetpoints, rule: ZoneSetpoints) -> bool:
 
 def _air_handler(
     site: Site,
+    plan: Trace,
     row: Row,
     name: str,
     zones: dict[str, ZoneSetpoints],
@@ -138,7 +158,12 @@ def _air_handler(
             )
     supply_c = order.supply_air_temp_c
     # Colder air for one zone would have to be reheated for another.
-    is_heating = any(air_c.get(z, -np.inf) < zones[z].zone_temp_c + _HEATED_K for z in served)
+    is_heating = any(
+        air_c.get(zone, -np.inf) < zones[zone].zone_temp_c + _HEATED_K
+        or _is_due(site, plan, zone, signals.HEAT.of(zone), _BRIDGED_S)
+        or last.zones[zone].zone_temp_c > rule.zones[zone].zone_temp_c
+        for zone in served
+    )
     if supply_c is not None and on and not is_heating:
         supply_c = round(min(supply_c, row[signals.AIR_HANDLER_SUPPLY_TEMP.of(name)]), 1)
     return replace(order, on=on, supply_air_temp_c=supply_c)
@@ -153,6 +178,7 @@ def depart(
         for name, usual in rule.zones.items()
     }
     orders = {
-        name: _air_handler(site, row, name, zones, rule, last, air_c) for name in rule.air_handlers
+        name: _air_handler(site, plan, row, name, zones, rule, last, air_c)
+        for name in rule.air_handlers
     }
     return replace(rule, zones=zones, air_handlers=orders)

@@ -135,6 +135,8 @@ class PlausibilityCheck:
             return expect
         fall_k = _ROOM_JUMP_K + min(max(good_c - ordered.zone_temp_c, 0.0), _ROOM_JUMP_K)
         rise_k = _ROOM_JUMP_K + max(ordered.zone_temp_c - good_c, 0.0)
+        if self._site.can_cool(zone):  # It rebounds when its cooling stops.
+            rise_k += min(max(ordered.cooling_temp_c - good_c, 0.0), _ROOM_JUMP_K)
         if elapsed.shadow:
             fall_k = rise_k = 2 * _ROOM_JUMP_K
         if elapsed.readings.get(signals.WINDOW_READING.of(zone)):

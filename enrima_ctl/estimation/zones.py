@@ -10,6 +10,7 @@ from enrima_ctl.building.construction import thermal_model
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import ModelRisk, ZoneStart
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Row, Sample
+from enrima_ctl.core.orders import Setpoints
 from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.estimation.capacity import averaged_factor, updated_factor
 from enrima_ctl.estimation.heat_range import MOST_FACTOR, HeatRange, MainMeter, from_thermostat
@@ -23,6 +24,8 @@ from enrima_ctl.site.supply import zone_route
 _BLIND_AFTER_S = 3600.0
 # A zone this far under its setpoint gets all the heat that there is.
 _SHORT_K = 0.5
+# A setpoint that gives way by this much stops the heating or cooling.
+_RELEASED_K = 2.0
 
 TRUST = signals.column("zone", "trust", "", "Trust in the model")
 PREDICTION_ERROR = signals.column("zone", "prediction_error_k", "K", "Recent prediction error")
@@ -68,6 +71,7 @@ class ZoneTracker:
         self._read_at: dict[str, float] = {}
         self._departing: set[str] = set()
         self._gates = {name: TransientGate() for name in site.zones}
+        self._ordered: Setpoints | None = None
 
     def model(self, name: str) -> ThermalModel:
         """The model in use for a zone."""
@@ -95,10 +99,26 @@ class ZoneTracker:
                 sample_drivers(sample, name), last.hour, heat_kw, readings[key]
             )
             is_open = max(readings.get(window, 0.0), last.readings.get(window, 0.0)) >= 0.5
+            if gate.read_c is None and not is_open and self._is_rebound(name, last, innovation_k):
+                continue
             if gate.sets_aside(elapsed.now, elapsed.hours, readings[key], innovation_k, is_open):
                 found.add(key)
                 self._read_at[name] = elapsed.now
+        self._ordered = last.setpoints if last else None
         return found
+
+    def _is_rebound(self, name: str, last: IssuedStep, innovation_k: float) -> bool:
+        """Whether heating or cooling has just stopped. Such steps show best what a zone stores."""
+        if self._ordered is None:
+            return False
+        was, now = self._ordered.zones[name], last.setpoints.zones[name]
+        if terminal := self._site.terminal_of(name):
+            units = [o.air_handlers.get(terminal.name) for o in (self._ordered, last.setpoints)]
+            if units[0] and units[1] and units[0].on != units[1].on:
+                return True
+        if innovation_k < 0:
+            return was.zone_temp_c - now.zone_temp_c >= _RELEASED_K
+        return self._site.can_cool(name) and now.cooling_temp_c - was.cooling_temp_c >= _RELEASED_K
 
     def update(self, elapsed: Elapsed) -> Sample | None:
         """Bring each zone up to now. Returns the step that ended, if it was seen whole."""

@@ -131,6 +131,27 @@ def test_a_unit_runs_with_fresh_air_by_day_and_stops_at_night():
     assert (night["on"], night["outside_air_fraction"]) == (False, 0.0)
 
 
+def test_the_rebound_when_cooling_stops_is_believed_and_learnt_from():
+    controller, weather = Controller(rooftop()), {"outdoor_temp_c": by_hour(lambda _: 30.0)}
+    cooling_c, decisions = 24.0, []
+    for hour in range(9, 24):
+        air_c = min(cooling_c, 29.8) - 0.01 * (hour % 2)
+        decisions.append(controller.step(at(hour), Observation({"zone_temp/main": air_c}, weather)))
+        if air_c > 29:
+            break
+        cooling_c = decisions[-1].setpoints.zones["main"].cooling_temp_c
+    assert not decisions[-1].warnings
+    assert decisions[-1].sample["zone.main.temp_c"] == air_c > 29
+
+
+def test_supply_air_is_not_made_colder_than_the_rule_s_while_a_zone_is_reheated():
+    site = vav()
+    readings = {"zone_temp/main": 19.0, "zone_temp/core": 23.0}
+    observation = Observation(readings, {"outdoor_temp_c": by_hour(lambda _: -5.0)})
+    orders = Controller(site).step(at(NOON), observation).setpoints
+    assert orders.air_handlers["unit"].supply_air_temp_c == 18.0
+
+
 def test_a_warm_up_runs_the_unit_without_fresh_air():
     setpoints = decide(rooftop(), 5, 16.0).setpoints
     assert setpoints.zones["main"].zone_temp_c >= 21
