@@ -17,6 +17,7 @@ import numpy as np
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import LAST_RESORT_EUR_KWH
 from enrima_ctl.core.series import Array
+from enrima_ctl.physics.storage import level_after_net_kwh, power_for_gain_kw
 
 if TYPE_CHECKING:
     from enrima_ctl.equipment.storage import Storage
@@ -154,8 +155,7 @@ class BatteryPolicy:
     def _power_kw(self, change_kwh: Array, step: MeterOutlook) -> Array:
         """The power that comes closest to making a change of level."""
         spec = self.spec
-        factor = np.where(change_kwh > 0, 1 / spec.charge_efficiency, spec.discharge_efficiency)
-        power_kw = change_kwh * factor / step.hours
+        power_kw = power_for_gain_kw(change_kwh / step.hours, *spec.efficiencies)
         return np.asarray(
             np.minimum(np.maximum(power_kw, -step.max_discharge_kw), spec.max_charge_kw)
         )
@@ -188,7 +188,6 @@ class BatteryPolicy:
             - step.sale_price * sold_kw
             + self.wear_price * given_kw
         )
-        stored_kw = (power_kw + given_kw) * spec.charge_efficiency
-        stored_kw -= given_kw / spec.discharge_efficiency
-        later = np.interp(kept_kwh + stored_kw * step.hours, grid, later_cost)
+        ends_kwh = level_after_net_kwh(kept_kwh, step.hours, power_kw, *spec.efficiencies)
+        later = np.interp(ends_kwh, grid, later_cost)
         return np.asarray((rate * step.hours + later).sum(axis=0) / len(_ERRORS))

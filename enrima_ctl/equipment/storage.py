@@ -30,7 +30,7 @@ from enrima_ctl.equipment.battery_policy import INVERTER_ROOM, BatteryPolicy, me
 from enrima_ctl.equipment.coefficients import Coefficients, StoreCoefficients, StudyYear
 from enrima_ctl.equipment.hybrid import HybridInverter
 from enrima_ctl.physics.maths import Value
-from enrima_ctl.physics.storage import level_after_kwh
+from enrima_ctl.physics.storage import level_after_kwh, level_after_net_kwh, power_for_gain_kw
 
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
@@ -140,9 +140,12 @@ class Storage(Equipment):
         )
 
     def _after_net_kwh(self, level_kwh: Value, hours: Value, power_kw: Value) -> Value:
-        return self.level_after_kwh(
-            level_kwh, hours, np.maximum(power_kw, 0.0), np.maximum(-power_kw, 0.0)
-        )
+        return level_after_net_kwh(level_kwh, hours, power_kw, *self.efficiencies, self.loss_per_h)
+
+    @property
+    def efficiencies(self) -> tuple[float, float]:
+        """Of charging and of discharging."""
+        return self.charge_efficiency, self.discharge_efficiency
 
     def formulate(self, name: str, program: Program) -> Component:
         return StorageModel(program, name, self)
@@ -189,9 +192,7 @@ class Storage(Equipment):
             level_kwh = share * self.capacity_kwh
             if power_kw is None and "level_kwh" in state and elapsed.hours > _SHORTEST_H:
                 gain_kw = (level_kwh - was_kwh) / elapsed.hours + self.loss_per_h * was_kwh
-                power_kw = max(
-                    gain_kw / self.charge_efficiency, gain_kw * self.discharge_efficiency
-                )
+                power_kw = float(power_for_gain_kw(gain_kw, *self.efficiencies))
         elif elapsed.last:
             taken_kw = self._reckoned_kw(name, elapsed) if power_kw is None else power_kw
             level_kwh = float(self._after_net_kwh(was_kwh, elapsed.hours, taken_kw))

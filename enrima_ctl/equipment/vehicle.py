@@ -26,6 +26,8 @@ from enrima_ctl.equipment.base import EQUIPMENT, Equipment, Rating
 from enrima_ctl.equipment.coefficients import Coefficients, StudyYear, flexible_load
 from enrima_ctl.equipment.storage import FORGOTTEN_AFTER_S, charging_clause
 from enrima_ctl.equipment.vehicle_model import FULL_AFTER, HASTE, VehicleModel
+from enrima_ctl.physics.maths import Value
+from enrima_ctl.physics.storage import level_after_net_kwh
 
 if TYPE_CHECKING:
     from enrima_ctl.control.forecast import Outlook
@@ -137,6 +139,11 @@ class Vehicle(Equipment):
         store = replace(store, discharge_efficiency=self.discharge_efficiency)
         return Coefficients(self.capacity_kwh, "kWh", (), store, self.running_cost_eur_kwh)
 
+    def _after_kwh(self, level_kwh: Value, hours: Value, power_kw: Value) -> Value:
+        return level_after_net_kwh(
+            level_kwh, hours, power_kw, self.charge_efficiency, self.discharge_efficiency
+        )
+
     def guard(self, name: str, checks: Checks, start: Start, plan: Trace) -> None:
         plugged, power_kw = plan[signals.PLUGGED.of(name)], plan[signals.POWER.of(name)]
         limits_kw = -self.max_discharge_kw * plugged, self.max_charge_kw * plugged
@@ -144,9 +151,7 @@ class Vehicle(Equipment):
         level_kwh, arrives = plan[signals.LEVEL.of(name)], plan[signals.ARRIVES.of(name)] > 0
         was_kwh = np.append(self.level_kwh(start.of(name)), level_kwh[:-1])
         was_kwh[arrives] = self.arrival_level * self.capacity_kwh
-        due_kwh = was_kwh + plan.hours * np.minimum(
-            power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency
-        )
+        due_kwh = self._after_kwh(was_kwh, plan.hours, power_kw)
         slack_kwh = TOLERANCE_KW + 2e-3 * self.max_charge_kw
         checks.equal(f"the energy balance of {name}", level_kwh, due_kwh, slack_kwh)
         # A step at its least power may pass a full battery. The charge then ends within the step.
@@ -165,8 +170,7 @@ class Vehicle(Equipment):
         state.pop("drawn_kw", None)
         if (drawn_kw := self._drawn_kw(name, state, elapsed, was_in)) is not None:
             state["drawn_kw"] = drawn_kw
-            stored_kw = min(drawn_kw * self.charge_efficiency, drawn_kw / self.discharge_efficiency)
-            level_kwh = self.level_kwh(state) + stored_kw * elapsed.hours
+            level_kwh = float(self._after_kwh(self.level_kwh(state), elapsed.hours, drawn_kw))
             state["level_kwh"] = min(max(level_kwh, 0.0), self.capacity_kwh)
         has_left = is_in is False and was_in != 0
         if has_left or (last is None and elapsed.since_update_s > FORGOTTEN_AFTER_S):

@@ -116,7 +116,7 @@ class Measurements:
             makes = any(name in item.carriers()[1] for item in self.site.equipment.values())
             if carrier.sale_price_eur_kwh is not None and makes and (name, True) not in seen:
                 found.append(f"sales of {name}")
-            if carrier.demand_charge_eur_kw:
+            if carrier.demand_charges:
                 found.append(f"the demand charge on {name}")
         return found
 

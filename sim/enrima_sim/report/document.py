@@ -65,7 +65,7 @@ def render_history(site: Site, trace: Trace, replay: Comparison | str, book: Log
     )
     assumptions = [*_modes(trace), *_estimated_prices(trace)]
     notes = provenance(trace, site.money)
-    if any(carrier.demand_charge_eur_kw for carrier in site.carriers.values()):
+    if any(carrier.demand_charges for carrier in site.carriers.values()):
         notes.append("A month's whole demand charge falls on the steps that raised its peak.")
     lead = [
         callout(no_baseline),

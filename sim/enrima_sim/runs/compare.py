@@ -127,7 +127,7 @@ def _assumptions(scenario: Scenario) -> list[str]:
     ]
     if any("level" in item.readings for item in site.equipment.values()):
         sentences.append("What stores gain or lose over the run is settled at its mean prices.")
-    if any(carrier.demand_charge_eur_kw for carrier in site.carriers.values()):
+    if any(carrier.demand_charges for carrier in site.carriers.values()):
         sentences.append("A part of a month bears that part of the month's demand charge.")
     return sentences
 
