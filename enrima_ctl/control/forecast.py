@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from enrima_ctl.control.grid import contract_columns
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
+from enrima_ctl.core import billing
 from enrima_ctl.core.component import State
 from enrima_ctl.core.schedule import DAYS, SLOTS_PER_DAY, Profile
 from enrima_ctl.core.series import DAY_S, HOUR_S, Array, Series, iso
@@ -202,7 +203,7 @@ class Outlook:
         if billed or spot:
             known, billed_eur = self._extended(billed and _as_billed(billed, carrier, span.edges))
             fees_eur = span.mean(carrier.spot_fees_eur_kwh, name)
-            retail_eur = (spot_eur + fees_eur) * (1 + carrier.spot_vat)
+            retail_eur = billing.retail_price(spot_eur, fees_eur, carrier.spot_vat)
             estimated = np.isnan(known) & np.isnan(known_spot)
             fed_eur = _filled(
                 known, np.where(np.isnan(known_spot), _filled(billed_eur, retail_eur), retail_eur)

@@ -49,6 +49,11 @@ class DemandCharge(NamedTuple):
         return np.asarray(columns[signals.TARIFF_PERIODS.of(carrier)], dtype=int) & self.bit > 0
 
 
+def retail_price(spot_eur_kwh: Any, fees_eur_kwh: Any, vat: float) -> Any:
+    """What a kWh is billed at, where the tariff follows the spot price."""
+    return (spot_eur_kwh + fees_eur_kwh) * (1 + vat)
+
+
 def purchase_rates(
     price_eur_kwh: Any, co2_kg_kwh: Any, co2_tax_eur_kg: Any, primary_energy_factor: Any
 ) -> Bill:

@@ -4,7 +4,7 @@ import numpy as np
 
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
-from enrima_ctl.core import signals
+from enrima_ctl.core import billing, signals
 from enrima_ctl.core.schedule import Timetable
 from enrima_ctl.site import Site
 
@@ -53,7 +53,7 @@ class ConditionLookup:
         span = Span(self._schedules, np.array([start_s, start_s + site.step_s]))
         if spot:
             fees = span.mean(carrier.spot_fees_eur_kwh, name)
-            return float((spot.at(instant) + fees)[0] * (1 + carrier.spot_vat))
+            return float(billing.retail_price(spot.at(instant), fees, carrier.spot_vat)[0])
         if billed or name in site.inputs.prices or carrier.price_eur_kwh is None:
             return np.nan
         return float(span.mean(carrier.price_eur_kwh, name)[0])

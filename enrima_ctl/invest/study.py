@@ -171,6 +171,11 @@ def build_study(site: Site, years: Mapping[str | None, SiteYear], every_day: boo
         for name, carrier in site.carriers.items()
         if carrier.metering == "single" and _sale_can_beat_purchase(name, modes)
     ]
+    notes += [
+        f"Left out: the demand charges and limits of the tariff periods of {name}."
+        for name, carrier in site.carriers.items()
+        if carrier.tariff_periods
+    ]
     tax = days.mean(year.profile(site.control.co2_tax_eur_kg))
     tree = build_tree(table)
     return Study(site, table, tree, technologies, modes, days, years, seasonal, tax, notes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from enrima_ctl.core import billing
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.core.schedule import SLOT_S, Profile, Timetable
 from enrima_ctl.core.series import HOUR_S, Array, Series
@@ -133,7 +134,8 @@ class SiteYear:
         spot = self._given(f"spot_{name}_eur_kwh", tariff)
         if sale:
             return spot - (fee_eur_kwh or 0.0)
-        return (spot + self.tariff(carrier.spot_fees_eur_kwh, name)) * (1 + carrier.spot_vat)
+        fees = self.tariff(carrier.spot_fees_eur_kwh, name)
+        return np.asarray(billing.retail_price(spot, fees, carrier.spot_vat))
 
     def co2_kg_kwh(self, name: str) -> Array:
         """The emission factor of a carrier."""

@@ -217,7 +217,7 @@ def _meters(data: Measurements, name: str, net_kw: Series) -> list[MeteredEnergy
         return _without_spikes(data, name, one_way.mean_over(data.edges))
 
     spot, key = data[f"spot_{name}_eur_kwh"], f"price_{name}_eur_kwh"
-    billed = (spot + rate("", carrier.spot_fees_eur_kwh)) * (1 + carrier.spot_vat)
+    billed = billing.retail_price(spot, rate("", carrier.spot_fees_eur_kwh), carrier.spot_vat)
     data.hourly[key] = np.where(np.isfinite(data[key]), data[key], billed)
     rates = billing.purchase_rates(
         rate(key, carrier.price_eur_kwh),
@@ -228,7 +228,10 @@ def _meters(data: Measurements, name: str, net_kw: Series) -> list[MeteredEnergy
     daily = step_s > 2 * HOUR_S
     meters = [MeteredEnergy(name, False, kwh(1), rates.cost_eur, rates.co2_kg, daily)]
     if net_kw.value.min() < 0:
-        earned = billing.sale_rates(rate(f"sale_price_{name}_eur_kwh", carrier.sale_price_eur_kwh))
+        key, fee = f"sale_price_{name}_eur_kwh", carrier.spot_sale_fee_eur_kwh
+        if fee is not None:
+            data.hourly[key] = np.where(np.isfinite(data[key]), data[key], spot - fee)
+        earned = billing.sale_rates(rate(key, carrier.sale_price_eur_kwh))
         meters.append(
             MeteredEnergy(name, True, kwh(-1), earned.cost_eur, np.zeros(len(spot)), daily)
         )

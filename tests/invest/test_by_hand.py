@@ -270,6 +270,12 @@ def test_only_a_separate_meter_sells_while_the_site_buys(metering, eur):
     assert any("single meter" in note for note in result["notes"]) == (metering == "single")
 
 
+def test_it_says_that_tariff_periods_are_left_out():
+    power = {"price_eur_kwh": 0.1, "tariff_periods": {"p1": {"demand_charge_eur_kw": 5}}}
+    notes = solved({"carriers": {"electricity": power}})["notes"]
+    assert any("Left out" in note and "tariff periods of electricity" in note for note in notes)
+
+
 GROWING = {"years": 2, "trends": {"use": {"growth": 0.5, "demands": ["heat"]}}}
 TIGHT = {"carriers": {"heat": {"max_purchase_kw": 1}}}
 

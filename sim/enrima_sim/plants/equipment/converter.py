@@ -54,7 +54,7 @@ class MachineRule(Rule):
             }
         others = (item.carriers() for name, item in site.equipment.items() if name != self.name)
         has_backup = any(spec.output in made and spec.input not in drawn for drawn, made in others)
-        if has_backup and site.carriers[spec.input].demand_charge_eur_kw:
+        if has_backup and site.carriers[spec.input].demand_charges:
             return {"held_back": Tunable((0, 0.25, 0.5, 0.75))}
         return {}
 
