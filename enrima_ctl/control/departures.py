@@ -77,7 +77,9 @@ def _cooling_c(site: Site, plan: Trace, row: Row, name: str) -> float:
     """The temperature that the plan cools a zone to, or infinity."""
     if row[signals.REMOVED_HEAT.of(name)] <= negligible_kw(site, name):
         return np.inf
-    if _is_undone(site, plan, name, signals.HEAT.of(name), _COLD_KEPT_S):
+    terminal = site.terminal_of(name)
+    sharing = terminal.unit.zones if terminal else [name]
+    if any(_is_undone(site, plan, z, signals.HEAT.of(z), _COLD_KEPT_S) for z in sharing):
         return np.inf
     occupied = plan[signals.OCCUPIED.of(name)] > 0
     coolest_c = plan[signals.COMFORT_MIN.of(name)].item(occupied.argmax()) + PRECOOL_MARGIN_K

@@ -18,6 +18,8 @@ _GAIN_RATE = 0.15
 _MOST_PROFILE = 3.0  # An hour's learnt gain may be this many times the lasting one's limit.
 # The prediction that is scored runs this long without seeing a reading.
 _SCORED_LEAD_H = 6.0
+# No meter bounds a zone's cooling, so any model explains such steps. It is taken to err this much.
+_UNSEEN_ERROR_K = 1.5
 
 
 class ZoneEstimator:
@@ -96,6 +98,8 @@ class ZoneEstimator:
         self._predicted, _, says_nothing = stepped(self._predicted)
         if air_c is not None and not says_nothing:
             self.score.add(air_c - self._predicted[0], drivers.hours)
+        elif air_c is not None and low_kw < 0:
+            self.score.add(_UNSEEN_ERROR_K, drivers.hours)
         noise_kw = _PROCESS_NOISE_K * self._loss_kw_k / drivers.hours**0.5
         spread_kw = high_kw - low_kw if is_explained else 0.0
         noise = np.array(
