@@ -250,6 +250,9 @@
           const traces = tracesOf(curve, panel.unit, bins, name !== null);
           data.push(...traces.map((trace) => ({ ...trace, yaxis: `y${id}` })));
         }
+        // Plotly would stretch an axis of nothing but zeros up to 1, whatever its unit.
+        const isFlat = data.every((trace) => trace.yaxis !== `y${id}` || !trace.y.some(Boolean));
+        if (panel.least_top && isFlat) layout[`yaxis${id}`].range = [0, panel.least_top];
       });
       layout.height = total + layout.margin.b;
       element.style.height = `${layout.height}px`;

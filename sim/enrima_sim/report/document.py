@@ -165,8 +165,9 @@ def _workings(site: Site, traces: dict[str, Trace]) -> list[Markup]:
         "Sourcing against price": sourcing,
         "Where the energy went": sankey.diagram(site, trace),
         "Own supply and peak import": tables.supply(site, traces),
-        "Starts": tables.starts_table(traces),
     }
+    if starts := tables.starts_table(traces):
+        parts["Starts"] = starts
     nothing = paragraph("Nothing of this was recorded.")
     return [*(section(title, part or nothing) for title, part in parts.items()), timeline.data()]
 
