@@ -73,6 +73,7 @@ def test_it_shows_and_commands_the_daemon(home_assistant, broker, building, star
     hass, daemon = home_assistant, start(broker, tables="[mqtt]\nhome_assistant = true")
     status = building.wait("status", mode="optimal", ok=True)
     setpoint = str(status["zone_setpoints_c"]["main"])
+    circuit = building.wait("setpoints", mode="optimal")["circuits"]["heating"]
     expected = {
         "sensor.mode": "optimal",
         "sensor.reason": status["reason"],
@@ -81,6 +82,9 @@ def test_it_shows_and_commands_the_daemon(home_assistant, broker, building, star
         "binary_sensor.problem": "off",
         "button.pause": "unknown",
         "button.resume": "unknown",
+        "binary_sensor.circuit_heating_on": "on" if circuit["on"] else "off",
+        "sensor.circuit_heating_supply_water_temperature": str(circuit["supply_temp_c"]),
+        "sensor.circuit_heating_shift_of_the_heating_curve": str(circuit["curve_offset_k"]),
     }
     hass.shows(expected)
     assert hass.states == expected
