@@ -40,7 +40,8 @@ def _from_earlier_days(series: Series, edges: Array, values: Array) -> Array:
     return values
 
 
-def _as_billed(series: Series, carrier: Carrier, edges: Array) -> Series:
+def as_billed(series: Series, carrier: Carrier, edges: Array) -> Series:
+    """Fed prices, averaged over the carrier's billing interval up to the last edge."""
     if carrier.billing_minutes is None:
         return series
     width = carrier.billing_minutes * 60.0
@@ -184,15 +185,13 @@ class Outlook:
         span = self.span
         columns = {"load_kw": np.maximum(self._given_or(f"load_{name}_kw", carrier.load_kw), 0.0)}
         billed, spot = (self._given.get(f"{kind}_{name}_eur_kwh") for kind in ("price", "spot"))
-        known_spot, spot_eur = self._extended(spot and _as_billed(spot, carrier, span.edges))
+        known_spot, spot_eur = self._extended(spot and as_billed(spot, carrier, span.edges))
         if carrier.sale_price_eur_kwh is not None:
             sale_eur = span.mean(carrier.sale_price_eur_kwh, name)
             if carrier.spot_sale_fee_eur_kwh is not None:
                 sale_eur = _filled(spot_eur - carrier.spot_sale_fee_eur_kwh, sale_eur)
             if fed := self._given.get(f"sale_price_{name}_eur_kwh"):
-                sale_eur = _filled(
-                    self._extended(_as_billed(fed, carrier, span.edges))[1], sale_eur
-                )
+                sale_eur = _filled(self._extended(as_billed(fed, carrier, span.edges))[1], sale_eur)
             columns["sale_price_eur_kwh"] = sale_eur
         if carrier.price_eur_kwh is None:
             return columns
@@ -201,7 +200,7 @@ class Outlook:
         estimated = np.zeros(span.steps, dtype=bool)
         label = f"Price of {name}"
         if billed or spot:
-            known, billed_eur = self._extended(billed and _as_billed(billed, carrier, span.edges))
+            known, billed_eur = self._extended(billed and as_billed(billed, carrier, span.edges))
             fees_eur = span.mean(carrier.spot_fees_eur_kwh, name)
             retail_eur = billing.retail_price(spot_eur, fees_eur, carrier.spot_vat)
             estimated = np.isnan(known) & np.isnan(known_spot)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from enrima_ctl.control.forecast import as_billed
 from enrima_ctl.control.schedules import Schedules, Span
 from enrima_ctl.control.types import Observation
 from enrima_ctl.core import billing, signals
@@ -44,16 +45,18 @@ class ConditionLookup:
         return found
 
     def _price(self, name: str, now: float, observation: Observation) -> float:
-        """The price that is billed. Where a feed has left a gap, it is not known."""
-        site, instant = self._site, np.array([now])
+        """The billed price until the step ends. Where a feed has left a gap, it is not known."""
+        site = self._site
         carrier, start_s = site.carriers[name], now // site.step_s * site.step_s
         billed, spot = (observation.forecasts.get(f"{k}_{name}_eur_kwh") for k in ("price", "spot"))
-        if billed and np.isfinite(price := billed.at(instant)[0]):
+        rest = np.array([now, start_s + site.step_s])
+        if billed and np.isfinite(price := as_billed(billed, carrier, rest).mean_over(rest)[0]):
             return float(price)
         span = Span(self._schedules, np.array([start_s, start_s + site.step_s]))
         if spot:
             fees = span.mean(carrier.spot_fees_eur_kwh, name)
-            return float(billing.retail_price(spot.at(instant), fees, carrier.spot_vat)[0])
+            spot_eur = as_billed(spot, carrier, rest).mean_over(rest)
+            return float(billing.retail_price(spot_eur, fees, carrier.spot_vat)[0])
         if billed or name in site.inputs.prices or carrier.price_eur_kwh is None:
             return np.nan
         return float(span.mean(carrier.price_eur_kwh, name)[0])

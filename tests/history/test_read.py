@@ -86,12 +86,17 @@ def test_a_fallback_has_only_what_was_metered(open_store, tmp_path):
     assert "For 3.0 h there was no plan" in " ".join(provenance(trace))
 
 
+QUARTERS = Series.of(*(T0 + 900 * np.arange(n, n + 4) for n in (0, 1)), [0.1, 0.3, 0.2, 0.6])
+
+
 @pytest.mark.parametrize(
     ("forecasts", "cost_eur"),
     [
         ({}, 60 * 0.0803),
         ({"spot_heat_eur_kwh": Series.of([T0], [T0 + HOUR], [0.2])}, 60 * 0.2),
         ({"spot_heat_eur_kwh": Series.of([T0 - HOUR], [T0], [0.2])}, 0),
+        ({"spot_heat_eur_kwh": QUARTERS}, 60 * 0.3),
+        ({"price_heat_eur_kwh": QUARTERS}, 60 * 0.3),
     ],
 )
 def test_a_fallback_is_billed_at_the_tariff_or_a_known_spot_price(
