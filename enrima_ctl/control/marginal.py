@@ -1,10 +1,16 @@
 """Which machines are left free to follow the load, so that nobody is cold when a forecast errs."""
 
+import math
+
 from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Row
+from enrima_ctl.core.trace import Trace
+from enrima_ctl.equipment import Storage, Tank
 from enrima_ctl.site import Site
 
 _ON_KW = 0.05
+# A load may come early, or stay late. So a store is relied on while it holds this long of its peak.
+_RESERVE_H = 1.0
 
 
 def free_sources(site: Site, row: Row) -> list[str]:
@@ -31,3 +37,23 @@ def free_sources(site: Site, row: Row) -> list[str]:
         dearest = max(used, default=eur_kwh[carrier])
         free += [name for name, cost in costs.items() if cost >= dearest and name in makers]
     return free
+
+
+def short_carriers(site: Site, plan: Trace) -> set[str]:
+    """Those that cannot be bought, and whose stores would not cover a load that was not forecast.
+
+    A ``tank`` always does, since it goes on giving water under its lower limit.
+    """
+    spare_kwh = dict.fromkeys(site.carriers, 0.0)
+    for name, item in site.equipment.items():
+        if isinstance(item, Tank):
+            spare_kwh[item.carrier] = math.inf
+        elif isinstance(item, Storage):
+            level_kwh = plan[signals.LEVEL.of(name)].item(0)
+            spare_kwh[item.carrier] += max(level_kwh - item.min_level * item.capacity_kwh, 0.0)
+    return {
+        name
+        for name, carrier in site.carriers.items()
+        if carrier.price_eur_kwh is None
+        and spare_kwh[name] < _RESERVE_H * plan[signals.LOAD.of(name)].max()
+    }

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from enrima_ctl.control.marginal import free_sources
+from enrima_ctl.control.marginal import free_sources, short_carriers
 from enrima_ctl.control.types import Setpoints
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.trace import Trace
@@ -16,8 +16,11 @@ def from_plan(site: Site, plan: Trace, row: Row, zones: Setpoints) -> Setpoints:
         for name, item in site.equipment.items()
         if (order := item.order(name, plan)) is not None
     }
+    short = short_carriers(site, plan)
     for name in free_sources(site, row):
-        devices[name] = site.equipment[name].uncapped(devices.get(name, {}))
+        item, order = site.equipment[name], devices.get(name, {})
+        is_needed = short.intersection(item.carriers()[1])
+        devices[name] = item.on_demand(order) if is_needed else item.uncapped(order)
     equipment_kw = {
         name: round(order_kw, 2) + 0.0
         for name, item in site.equipment.items()

@@ -30,8 +30,8 @@ from enrima_ctl.physics.maths import Value, positive_part
 if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
 
-# The coolest and the hottest water that a plan may count on.
-_WATER_RANGE_C = (0.0, 150.0)
+# Any water that a plan may count on. A COP peaks near the source's temperature, and not at an end.
+_WATER_C = np.arange(0.0, 151.0)[:, np.newaxis]
 # A single plan only prefers fewer starts among schedules that cost the same.
 _TIE_BREAK_EUR = 2e-4
 
@@ -140,11 +140,12 @@ class Unit(Equipment):
         for carrier, share in self.byproduct_shares.items():
             checks.equal(f"the {carrier} from {name}", made_kw.pop(carrier), share * drawn_kw)
         checks.equal(f"the output of {name}", sum(made_kw.values()) - heater_kw, power_kw)
-        outdoor_c = plan[signals.OUTDOOR_TEMP.name]
-        full = [self.efficiency_at(outdoor_c, water_c) for water_c in _WATER_RANGE_C]
-        full = list(np.broadcast_arrays(*full, full[0] if also is None else also))
+        full = np.atleast_2d(self.efficiency_at(plan[signals.OUTDOOR_TEMP.name], _WATER_C))
+        best, worst = full.max(axis=0), full.min(axis=0)
+        if also is not None:
+            best, worst = np.maximum(best, also), np.minimum(worst, also)
         part = [1.0, *(efficiency for _, efficiency in self.part_load)]
-        best, worst = np.max(full, axis=0) * max(part), np.min(full, axis=0) * min(part)
+        best, worst = best * max(part), worst * min(part)
         # The corners of the part-load curve are rounded.
         slack_kw = TOLERANCE_KW + 0.02 * self.capacity_kw / worst * bool(self.part_load)
         least_kw, most_kw = power_kw / best - slack_kw, power_kw / worst + slack_kw

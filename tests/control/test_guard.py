@@ -133,3 +133,15 @@ def test_the_controller_falls_back_when_its_solver_returns_a_plan_past_a_limit(m
     decision = Controller(site).step(at(8), Observation({"zone_temp/main": 20.0}))
     assert decision.mode == "fallback" and "the power of boiler" in decision.reason
     assert decision.setpoints.equipment_kw.get("boiler", 0) <= 6
+
+
+def test_a_heat_pump_at_its_best_cop_on_a_warm_day_is_no_fault():
+    pump = {"kind": "heat_pump", "capacity_kw": 40, "rated_cop": 4.4, "supply_temp_c": 30}
+    site = house(
+        carriers={"pool": {"load_kw": 30}, "electricity": {"price_eur_kwh": 0.2}},
+        equipment={"pump": pump | {"output": "pool"}},
+    )
+    plan = plan_day(site, hours=4, outdoor_temp_c=[20, 24, 28, 32])
+    assert plan["equipment.pump.power_kw"] == pytest.approx(30, abs=0.1)
+    worse = change_site(site, {"equipment": {"pump": {"rated_cop": 4.2}}})
+    assert find_fault(worse, start_at(worse), plan) == "the plan breaks the input of pump"

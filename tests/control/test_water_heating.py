@@ -8,6 +8,7 @@ import pytest
 
 from builders import hourly
 from enrima_ctl.control.controller import Controller
+from enrima_ctl.control.single_plan import midnight_s
 from enrima_ctl.control.triggers import TriggerMonitor
 from enrima_ctl.control.types import Observation
 from enrima_ctl.site.load import change_site, load_site
@@ -155,3 +156,13 @@ def test_a_floor_that_was_told_to_stop_may_have_gone_on():
     assert not first.setpoints.circuits["heating"].on
     assert second.sample["zone.main.least_heat_kw"] == 0
     assert second.sample["zone.main.most_heat_kw"] > 0.5
+
+
+@pytest.mark.parametrize(("level", "mode"), [(0.15, "normal"), (0.9, "blocked")])
+def test_a_water_heater_is_blocked_only_while_its_store_would_cover_a_surprise(level, mode):
+    site = load_site("campus")
+    readings = {"zone_temp/offices": 21.5, "zone_temp/hall": 19.5, "level/tank": level}
+    now = midnight_s(site, site.typical_day.date) + 21 * 3600
+    orders = Controller(site).step(now, Observation(readings)).setpoints
+    assert orders.equipment_kw["water_heater"] == 0
+    assert orders.devices["water_heater"]["mode"] == mode
