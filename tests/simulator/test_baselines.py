@@ -110,6 +110,36 @@ def test_the_search_finds_a_boost_that_pays_only_when_it_is_short():
     assert search(settings, lambda c: c["boost"] * (c["hours"] - 2)) == {"boost": 2, "hours": 1}
 
 
+def test_the_search_in_pairs_gets_along_a_ridge():
+    settings = {"curve.a": Tunable((0, 1, 2)), "curve.b": Tunable((0, 1, 2))}
+
+    def score(chosen):
+        return 10 * abs(chosen["curve.a"] - chosen["curve.b"]) + abs(chosen["curve.a"] - 1)
+
+    assert score(search(settings, score)) == 1
+    assert score(search(settings, score, in_pairs=True)) == 0
+
+
+def test_summer_settings_take_over_once_three_days_were_warm():
+    outdoor_c = hourly(CAMPUS, [5] * 24 + [18] * 24 * 6, CAMPUS.typical_day.date)
+    scenario = build_scenario(CAMPUS, 4, series={"outdoor_temp_c": outdoor_c}, exact=True)
+    trace = run_rules(scenario, {"zones.early_start_h": 4, "summer.zones.early_start_h": 0})
+    assert trace["zone.hall.setpoint_c"][6::24].tolist() == [19, 19, 19, 14]
+
+
+def test_summer_is_tuned_on_its_own_weeks(monkeypatch):
+    site = house()
+    outdoor_c = hourly(site, [0] * 24 * 40 + [20] * 24 * 25, site.typical_day.date)
+    scenario = build_scenario(site, 60, series={"outdoor_temp_c": outdoor_c})
+
+    def weather(parts):
+        return {"weeks": len(parts), "c": parts[-1].steps["outdoor_temp_c"].mean()}
+
+    monkeypatch.setattr("enrima_sim.baselines.rules._tuned", weather)
+    found = {"weeks": 4, "c": 0, "summer.weeks": 2, "summer.c": 20}
+    assert tune_rules(scenario) == pytest.approx(found)
+
+
 def test_a_year_is_tuned_on_weeks_of_every_season():
     scenario = build_scenario(house(), days=365)
     days = [(part.start_s - scenario.start_s) / 86400 for part in sample(scenario)]

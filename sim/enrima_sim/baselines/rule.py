@@ -25,6 +25,8 @@ from enrima_sim.scenario import Scenario
 Flags = NDArray[np.bool_]
 Chosen = Mapping[str, float]
 
+_SUMMER_C, _DAMPED_DAYS = 15.0, 3
+
 
 class Tunable(NamedTuple):
     """A number to tune. The search starts at ``start``, and walks along ``choices``."""
@@ -84,6 +86,13 @@ class Almanac:
     def daily_mean(self, values: Array | Flags) -> Array:
         """In each step, the mean over its calendar day."""
         return np.asarray((np.bincount(self._day, values) / np.bincount(self._day))[self._day])
+
+    def summer(self) -> Flags:
+        """The days on which the damped outdoor temperature is past the usual heating limit."""
+        days_c = self.mean_outdoor_c[np.flatnonzero(np.diff(self._day, prepend=-1))]
+        padded_c = np.pad(days_c, (_DAMPED_DAYS - 1, 0), "edge")
+        damped_c = np.convolve(padded_c, np.ones(_DAMPED_DAYS) / _DAMPED_DAYS, "valid")
+        return np.asarray(damped_c[self._day] > _SUMMER_C)
 
     def between(self, from_h: float, to_h: float) -> Flags:
         """A time switch, which may span midnight."""

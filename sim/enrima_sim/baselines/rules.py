@@ -11,21 +11,34 @@ from enrima_sim.plants.equipment import EQUIPMENT
 from enrima_sim.runs.loop import run_baseline
 from enrima_sim.scenario import Scenario
 
+_SUMMER = "summer."
+
+
+def _rules_of(almanac: Almanac) -> list[Rule]:
+    site = almanac.scenario.site
+    return [
+        ZoneClockRule(almanac),
+        AirHandlerRule(almanac),
+        *(CurveRule(name, almanac) for name in site.all_circuits),
+        *(EQUIPMENT[item.kind].rule(name, item, almanac) for name, item in site.equipment.items()),
+    ]
+
+
+def _prepare(rules: list[Rule], chosen: Chosen) -> None:
+    for rule in rules:
+        own = rule.settings().items()
+        rule.prepare({key: chosen.get(f"{rule.name}.{key}", each.start) for key, each in own})
+
 
 class Rulebook:
-    """Every rule of a site. A setting is named after its rule, as ``zones.early_start_h``."""
+    """Every rule of a site. A setting is named after its rule, as ``zones.early_start_h``.
+
+    One named as ``summer.zones.early_start_h`` takes its place in summer.
+    """
 
     def __init__(self, scenario: Scenario):
-        self._scenario, site, almanac = scenario, scenario.site, Almanac(scenario)
-        self._rules: list[Rule] = [
-            ZoneClockRule(almanac),
-            AirHandlerRule(almanac),
-            *(CurveRule(name, almanac) for name in site.all_circuits),
-            *(
-                EQUIPMENT[item.kind].rule(name, item, almanac)
-                for name, item in site.equipment.items()
-            ),
-        ]
+        self._scenario, self._almanac = scenario, Almanac(scenario)
+        self._rules = _rules_of(self._almanac)
 
     def settings(self) -> dict[str, Tunable]:
         """All that there is to tune."""
@@ -38,13 +51,17 @@ class Rulebook:
     def run(self, chosen: Chosen) -> Trace:
         """Go through the scenario. A setting that is left out has its starting value."""
         scenario, site = self._scenario, self._scenario.site
-        for rule in self._rules:
-            own = rule.settings().items()
-            rule.prepare({key: chosen.get(f"{rule.name}.{key}", each.start) for key, each in own})
+        _prepare(self._rules, chosen)
+        summer_rules, is_summer = self._rules, self._almanac.summer()
+        if own := {
+            name: chosen[key] for name in self.settings() if (key := _SUMMER + name) in chosen
+        }:
+            summer_rules = _rules_of(self._almanac)
+            _prepare(summer_rules, {**chosen, **own})
 
         def baseline(now: float, observation: Observation) -> Setpoints:
             step, orders = round((now - scenario.start_s) / site.step_s), Draft(site)
-            for rule in self._rules:
+            for rule in summer_rules if is_summer[step] else self._rules:
                 rule.order(step, observation.readings, orders)
             return orders.setpoints()
 
@@ -52,11 +69,25 @@ class Rulebook:
 
 
 def tune_rules(scenario: Scenario) -> dict[str, float]:
-    """The settings with the least cost plus priced discomfort."""
-    books = [Rulebook(part) for part in sample(scenario)]
+    """The settings with the least cost plus priced discomfort.
+
+    A long run is searched further. If its sample holds summer and other weeks, each gets its own.
+    """
+    parts = sample(scenario)
+    if len(parts) == 1:
+        return _tuned(parts, in_pairs=False)
+    summer = [part for part in parts if Almanac(part).summer().mean() > 0.5]
+    if len(summer) in (0, len(parts)):
+        return _tuned(parts)
+    chosen = _tuned([part for part in parts if part not in summer])
+    return chosen | {_SUMMER + name: value for name, value in _tuned(summer).items()}
+
+
+def _tuned(parts: list[Scenario], in_pairs: bool = True) -> dict[str, float]:
+    site, books = parts[0].site, [Rulebook(part) for part in parts]
     settings = {name: each for book in books for name, each in book.settings().items()}
     return search(
-        settings, lambda chosen: sum(score_eur(scenario.site, b.run(chosen)) for b in books)
+        settings, lambda chosen: sum(score_eur(site, b.run(chosen)) for b in books), in_pairs
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import combinations, product
 
 from enrima_ctl.core import signals
 from enrima_ctl.core.series import DAY_S
@@ -46,10 +47,13 @@ def sample(scenario: Scenario) -> list[Scenario]:
     ]
 
 
-def search(settings: Mapping[str, Tunable], score: Callable[[Chosen], float]) -> dict[str, float]:
+def search(
+    settings: Mapping[str, Tunable], score: Callable[[Chosen], float], in_pairs: bool = False
+) -> dict[str, float]:
     """Coordinate descent: each setting in turn walks along its choices while the score falls.
 
-    It descends from both starts, and keeps the better end.
+    It descends from both starts, and keeps the better end. With ``in_pairs``, it then moves each
+    two settings of a rule together, and descends once more.
     """
     scores: dict[tuple[float, ...], float] = {}
 
@@ -61,7 +65,29 @@ def search(settings: Mapping[str, Tunable], score: Callable[[Chosen], float]) ->
 
     first = {name: setting.start for name, setting in settings.items()}
     second = first | {n: s.second_start for n, s in settings.items() if s.second_start is not None}
-    return min((_descend(settings, scored, start) for start in (first, second)), key=scored)
+    best = min((_descend(settings, scored, start) for start in (first, second)), key=scored)
+    if in_pairs and (moved := _move_pairs(settings, scored, best)) != best:
+        return _descend(settings, scored, moved)
+    return best
+
+
+def _move_pairs(
+    settings: Mapping[str, Tunable], scored: Callable[[Chosen], float], start: Chosen
+) -> dict[str, float]:
+    """Gets along a ridge, as where a higher curve pays only with less room influence."""
+    best = dict(start)
+
+    def beside(name: str) -> list[float]:
+        choices, needs = settings[name].choices, settings[name].needs
+        at = choices.index(best[name])
+        near = [value for k, value in enumerate(choices) if abs(k - at) == 1]
+        return [] if needs and not best[needs] else near
+
+    for pair in combinations(settings, 2):
+        if len({name.rpartition(".")[0] for name in pair}) == 1:
+            moves = [best | dict(zip(pair, to, strict=True)) for to in product(*map(beside, pair))]
+            best = min([best, *moves], key=scored)
+    return best
 
 
 def _descend(
