@@ -14,6 +14,7 @@ from enrima_ctl.building.ventilation import VentilationModel
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import Component, Exclusive
 from enrima_ctl.core.series import Array
+from enrima_ctl.physics.air import AIR_KJ_M3K
 from enrima_ctl.physics.zone import Drivers, ThermalModel, node_terms
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 PRECOOL_MARGIN_K = 0.5
 # In a colder zone a coil has more lift and condenses more water: its input rises by this share.
 _COOLING_LOSS_PER_K = 0.04
+# Heating an empty zone may start an air handler that takes no orders, and reheat its cold supply
+# air. A plan counts this share of its design flow as lost, but for the hours before people come.
+_UNORDERED_FLOW_SHARE, _WARM_UP_H = 0.5, 2.0
 
 
 class ZoneModel(Component):
@@ -44,6 +48,9 @@ class ZoneModel(Component):
         # Neighbours are missing from the thermostat run, so it is trusted less where there are any.
         self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
         self._loosest_c = program.site.limits.max_cooling_setpoint_c + self._margin_k
+        air = self._spec.ventilation
+        flow_m3_s = (air.max_flow_m3_s or 0.0) * (air.kind == "ahu")
+        self._unordered_kw_k = _UNORDERED_FLOW_SHARE * AIR_KJ_M3K * flow_m3_s
         self._cold_weight = program.parameter(1)
         outside_k = self._excess.symbol + self._cold_weight.symbol * self._shortfall.symbol
         program.penalise(program.comfort_price_eur_kh(name) * outside_k)
@@ -110,9 +117,9 @@ class ZoneModel(Component):
         program.penalty_eur += program.dearest_eur_kwh.symbol * lacking_kwh
         # Heat or cold that is stored beyond a thermostat's may not come back as the model says.
         self._risk, self._usual_mass = program.parameter(), program.parameter()
-        self._coil_loss, self._usual_air = program.parameter(), program.parameter()
+        self._air_risk, self._usual_air = program.parameter(), program.parameter()
         program.penalise(self._risk.symbol * (mass_c - self._usual_mass.symbol))
-        program.penalise(self._coil_loss.symbol * (self._usual_air.symbol - self.air_c))
+        program.penalise(self._air_risk.symbol * (self.air_c - self._usual_air.symbol))
         program.outputs[key + "mass_temp_c"] = mass_c
 
     def load(self, numbers: Numbers) -> None:
@@ -198,7 +205,10 @@ class ZoneModel(Component):
             numbers.set(self._risk, need * risk.doubtful_kw_k * eur_kwh)
             numbers.set(self._usual_mass, run.mass_c)
             cooling_eur_h = risk.cooling_eur_kwh * np.maximum(-run.heat_kw, 0.0)
-            numbers.set(self._coil_loss, _COOLING_LOSS_PER_K * cooling_eur_h)
+            ends_h = np.cumsum(numbers.hours)
+            is_night = next_of(ends_h, occupied, np.inf) - ends_h >= _WARM_UP_H
+            reheat_eur_kh = risk.heat_eur_kwh * self._unordered_kw_k * (is_night & (need > 0))
+            numbers.set(self._air_risk, reheat_eur_kh - _COOLING_LOSS_PER_K * cooling_eur_h)
             numbers.set(self._usual_air, run.air_c)
         return run
 

@@ -137,6 +137,10 @@ def _departs(zone: ZoneSetpoints, rule: ZoneSetpoints) -> bool:
     return zone.zone_temp_c > rule.zone_temp_c or zone.cooling_temp_c < rule.cooling_temp_c
 
 
+def _heat_carriers(site: Site, zone: str) -> set[str]:
+    return {c for each in site.emitters_of(zone) if each.rated_kw for c in each.carriers(site)}
+
+
 def _air_handler(
     site: Site,
     plan: Trace,
@@ -159,12 +163,15 @@ def _air_handler(
                 zones[zone], zone_temp_c=usual.zone_temp_c, cooling_temp_c=usual.cooling_temp_c
             )
     supply_c = order.supply_air_temp_c
-    # Colder air for one zone would have to be reheated for another.
+    # Colder air for one zone would have to be reheated for another. That is left to the plan only
+    # where reheat draws what the unit's own coil does.
+    coil = site.air_handlers[name].heating
     is_heating = any(
         air_c.get(zone, -np.inf) < zones[zone].zone_temp_c + _HEATED_K
         or _is_due(site, plan, zone, signals.HEAT.of(zone), _BRIDGED_S)
         or last.zones[zone].zone_temp_c > rule.zones[zone].zone_temp_c
         for zone in served
+        if not coil or _heat_carriers(site, zone) != {coil.carrier}
     )
     if supply_c is not None and on and not is_heating:
         supply_c = round(min(supply_c, row[signals.AIR_HANDLER_SUPPLY_TEMP.of(name)]), 1)
