@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _ONE_PHASE_KW, _THREE_PHASE_KW, _MOST_ONE_PHASE_KW = 1.38, 4.14, 7.4
 # As a share of capacity: how far a reported level may be from the energy given.
 _LEVEL_TOLERANCE = 0.08
+_ROUNDING = 0.005  # Most cars report whole per cent.
 # After this long off the charger, a level that has not changed is left over from before the trip.
 _TRIP_S = HOUR_S
 
@@ -220,9 +221,13 @@ class Vehicle(Equipment):
         is_leap = share > self.level_kwh(state) / self.capacity_kwh + 2 * _LEVEL_TOLERANCE
         # Only a level that has followed the charging is a firm base, and only a known draw adds.
         if not (is_leap and "moved" in state and "drawn_kw" in state and "doubted" not in state):
+            level = share
             if "reported" in state and state.get("drawn_kw"):
                 state["moved"] = 1.0
-            state["level_kwh"] = share * self.capacity_kwh
+                # A report may be rounded up, so a reckoning just under it stands.
+                reckoned = self.level_kwh(state) / self.capacity_kwh
+                level = min(max(reckoned, share - _ROUNDING), share)
+            state["level_kwh"] = level * self.capacity_kwh
             state.pop("doubted", None)
         else:
             state["doubted"] = 1.0

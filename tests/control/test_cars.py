@@ -7,6 +7,7 @@ from control.room import at, by_hour
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.triggers import TriggerMonitor
 from enrima_ctl.core.requests import ChargeRequest
+from enrima_ctl.site import load_site
 
 SATURDAY = 72
 NIGHT = {"price_electricity_eur_kwh": by_hour(lambda hour: 0.1 if 1 <= hour % 24 < 5 else 0.4)}
@@ -107,3 +108,11 @@ def test_it_serves_the_building_only_where_the_site_allows_it(allowed_kw, expect
     decisions = car.stay(controller(max_discharge_kw=allowed_kw), 22, 31, NIGHT)
     assert order_kw(decisions[0]) == pytest.approx(expected_kw, abs=0.01)
     assert car.level == pytest.approx(0.8, abs=0.02)
+
+
+@pytest.mark.parametrize(("reckoned", "taken"), [(0.796, 0.796), (0.78, 0.795), (0.82, 0.8)])
+def test_a_report_that_may_be_rounded_up_does_not_end_the_charge_early(reckoned, taken):
+    van = load_site("campus").equipment["van"]
+    state = {"level_kwh": reckoned * van.capacity_kwh, "reported": 0.77, "drawn_kw": 7.0}
+    van._take_report(state, 0.8, 0.0)
+    assert state["level_kwh"] == pytest.approx(taken * van.capacity_kwh)
