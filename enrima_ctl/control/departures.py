@@ -47,9 +47,9 @@ def _is_due(site: Site, plan: Trace, zone: str, column: str, within_s: float) ->
 
 def _is_undone(site: Site, plan: Trace, zone: str, column: str, within_s: float) -> bool:
     """Whether the plan soon does the opposite, and is not being paid to use energy."""
-    prices = signals.PRICE.by_owner(plan.columns).values()
-    is_paid = any(price[0] < 0 for price in prices)
-    return site.can_cool(zone) and not is_paid and _is_due(site, plan, zone, column, within_s)
+    if not (site.can_cool(zone) and _is_due(site, plan, zone, column, within_s)):
+        return False
+    return not any(price[0] < 0 for price in signals.PRICE.by_owner(plan.columns).values())
 
 
 def _heating_c(site: Site, plan: Trace, row: Row, name: str) -> float:
@@ -137,8 +137,11 @@ def _departs(zone: ZoneSetpoints, rule: ZoneSetpoints) -> bool:
     return zone.zone_temp_c > rule.zone_temp_c or zone.cooling_temp_c < rule.cooling_temp_c
 
 
-def _heat_carriers(site: Site, zone: str) -> set[str]:
-    return {c for each in site.emitters_of(zone) if each.rated_kw for c in each.carriers(site)}
+def _reheats_otherwise(site: Site, unit: str, zone: str) -> bool:
+    """Whether a zone's heat draws anything but what its air handler's own coil does."""
+    coil = site.air_handlers[unit].heating
+    drawn = {c for each in site.emitters_of(zone) if each.rated_kw for c in each.carriers(site)}
+    return coil is None or drawn != {coil.carrier}
 
 
 def _air_handler(
@@ -165,15 +168,14 @@ def _air_handler(
     supply_c = order.supply_air_temp_c
     # Colder air for one zone would have to be reheated for another. That is left to the plan only
     # where reheat draws what the unit's own coil does.
-    coil = site.air_handlers[name].heating
-    is_heating = any(
+    is_heated = (
         air_c.get(zone, -np.inf) < zones[zone].zone_temp_c + _HEATED_K
         or _is_due(site, plan, zone, signals.HEAT.of(zone), _BRIDGED_S)
         or last.zones[zone].zone_temp_c > rule.zones[zone].zone_temp_c
         for zone in served
-        if not coil or _heat_carriers(site, zone) != {coil.carrier}
+        if _reheats_otherwise(site, name, zone)
     )
-    if supply_c is not None and on and not is_heating:
+    if supply_c is not None and on and not any(is_heated):
         supply_c = round(min(supply_c, row[signals.AIR_HANDLER_SUPPLY_TEMP.of(name)]), 1)
     return replace(order, on=on, supply_air_temp_c=supply_c)
 

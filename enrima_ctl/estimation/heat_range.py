@@ -4,11 +4,12 @@ A zone under its setpoint may have had any heat, or none: its plant may be off. 
 over its heating setpoint and under its cooling setpoint had none, and such steps teach the most.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from enrima_ctl.building.emitters.base import Emitter
 from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Elapsed, Row
 from enrima_ctl.core.series import Array
@@ -77,8 +78,7 @@ def from_thermostat(
     else:
         was_cooled = elapsed.shadow and heat.low_kw == 0
     if was_cooled or max(was_c, air_c) > ordered.cooling_temp_c - THERMOSTAT_K:
-        most_kw = air.rated_cooling_kw + sum(emitter.rated_cooling_kw for emitter in emitters)
-        return heat._replace(cooling_kw=most_kw)
+        return heat._replace(cooling_kw=_most_cooling_kw(site, name, emitters))
     return heat
 
 
@@ -102,23 +102,21 @@ def from_log(
         rows = [{k: v.item(i) for k, v in outlook.columns.items()} for i in range(len(low_kw))]
         left_kw = np.array(
             [
-                np.divide(_without_loads(site, row, {}, kw), _per_kwh(site, name, row))
+                np.divide(_without_loads(site, chain, row, {}, kw), _per_kwh(site, name, row))
                 for row, kw in zip(rows, bought_kw.tolist(), strict=True)
             ]
         )
         high_kw = np.fmin(high_kw, left_kw[:, 1])
         if len(site.zones) == 1:
             low_kw = np.minimum(np.nan_to_num(left_kw[:, 0]), high_kw)
-    warmest_c = np.maximum(air_c[:-1], air_c[1:])
-    is_cool = warmest_c <= mean.get("cooling_setpoint_c", -np.inf) - THERMOSTAT_K
-    if "cooling_setpoint_c" not in mean:
-        is_cool = warmest_c <= outlook[signals.COMFORT_MAX.of(name)] - THERMOSTAT_K
-    low_kw = low_kw - _most_cooling_kw(site, name) * ~(is_off | is_cool)
+    cooling_c = mean.get("cooling_setpoint_c", outlook[signals.COMFORT_MAX.of(name)])
+    is_cool = np.maximum(air_c[:-1], air_c[1:]) <= cooling_c - THERMOSTAT_K
+    low_kw = low_kw - _most_cooling_kw(site, name, emitters) * ~(is_off | is_cool)
     return np.asarray(low_kw, float), np.asarray(high_kw, float)
 
 
-def _most_cooling_kw(site: Site, name: str) -> float:
-    emitters_kw = sum(emitter.rated_cooling_kw for emitter in site.emitters_of(name))
+def _most_cooling_kw(site: Site, name: str, emitters: Iterable[Emitter]) -> float:
+    emitters_kw = sum(emitter.rated_cooling_kw for emitter in emitters)
     return site.zones[name].ventilation.rated_cooling_kw + emitters_kw
 
 
@@ -127,11 +125,11 @@ def _per_kwh(site: Site, name: str, row: Row) -> float:
 
 
 def _without_loads(
-    site: Site, row: Row, readings: Mapping[str, float], bought_kw: float
+    site: Site, chain: list[str], row: Row, readings: Mapping[str, float], bought_kw: float
 ) -> tuple[float, float]:
     """The range of what is left of a purchase for heating."""
     least_kw = most_kw = bought_kw
-    for carrier in heat_meter(site):
+    for carrier in chain:
         per_kwh = route(site, carrier, row)[1]
         load_kw, error = readings.get(signals.LOAD_READING.of(carrier)), 0.0
         if load_kw is None:
@@ -164,7 +162,7 @@ class MainMeter:
             return dict(ranges)
         per_kwh = {name: _per_kwh(site, name, last.row) for name in ranges}
         bought_kw -= sum(per_kwh[n] * ranges[n].low_kw for n in ranges if n not in unknown)
-        least_kw, most_kw = _without_loads(site, last.row, elapsed.readings, bought_kw)
+        least_kw, most_kw = _without_loads(site, chain, last.row, elapsed.readings, bought_kw)
         weights = {n: max(implied_kw(n), 0.02 * ranges[n].high_kw) for n in unknown}
         total = sum(per_kwh[name] * weight for name, weight in weights.items())
         error = _SHARE_ERROR * (len(unknown) > 1)
