@@ -159,8 +159,12 @@ class AirTerminal(Emitter):
         unit, flow_kw_k = self.unit, AIR_KJ_M3K * self.duct.max_flow_m3_s
         if unit.supply_air_c:
             return flow_kw_k * max(26.0 - unit.supply_air_c[0], 0.0)
-        coil_kw = self.share * unit.cooling.capacity_kw if unit.cooling else 0.0
-        return max(coil_kw, 12.0 * flow_kw_k * unit.economiser)
+        return max(self.cooling_coil_kw, 12.0 * flow_kw_k * unit.economiser)
+
+    @property
+    def cooling_coil_kw(self) -> float:
+        coil = None if self.unit.supply_air_c else self.unit.cooling
+        return self.share * coil.capacity_kw if coil else 0.0
 
     def carriers(self, site: Site) -> list[str]:
         return list(self.unit.carriers().values())

@@ -11,6 +11,7 @@ import numpy as np
 
 from enrima_ctl.building.heat_balance import PRECOOL_MARGIN_K
 from enrima_ctl.control.limits import DEAD_BAND_K, within_limits
+from enrima_ctl.control.supply_air import HELD_K, reheats_otherwise, supply_air_c
 from enrima_ctl.core import signals
 from enrima_ctl.core.observation import Row
 from enrima_ctl.core.orders import AirHandlerOrder, Setpoints, ZoneSetpoints
@@ -26,8 +27,6 @@ _FLAT_OUT_K = 1.0
 # An air handler runs for an empty building only if the plan uses this share of the step, or the
 # second once it runs.
 _STARTING_DUTY, _RUNNING_DUTY = 0.6, 0.3
-# A zone this near its heating setpoint is being heated.
-_HEATED_K = 0.3
 _BRIDGED_S = 2 * HOUR_S
 # No heat or cold is stored in a zone that is to get the opposite within these times.
 _HEAT_KEPT_S, _COLD_KEPT_S = 12 * HOUR_S, 24 * HOUR_S
@@ -137,13 +136,6 @@ def _departs(zone: ZoneSetpoints, rule: ZoneSetpoints) -> bool:
     return zone.zone_temp_c > rule.zone_temp_c or zone.cooling_temp_c < rule.cooling_temp_c
 
 
-def _reheats_otherwise(site: Site, unit: str, zone: str) -> bool:
-    """Whether a zone's heat draws anything but what its air handler's own coil does."""
-    coil = site.air_handlers[unit].heating
-    drawn = {c for each in site.emitters_of(zone) if each.rated_kw for c in each.carriers(site)}
-    return coil is None or drawn != {coil.carrier}
-
-
 def _air_handler(
     site: Site,
     plan: Trace,
@@ -169,14 +161,14 @@ def _air_handler(
     # Colder air for one zone would have to be reheated for another. That is left to the plan only
     # where reheat draws what the unit's own coil does.
     is_heated = (
-        air_c.get(zone, -np.inf) < zones[zone].zone_temp_c + _HEATED_K
+        air_c.get(zone, -np.inf) < zones[zone].zone_temp_c + HELD_K
         or _is_due(site, plan, zone, signals.HEAT.of(zone), _BRIDGED_S)
         or last.zones[zone].zone_temp_c > rule.zones[zone].zone_temp_c
         for zone in served
-        if _reheats_otherwise(site, name, zone)
+        if reheats_otherwise(site, name, zone)
     )
     if supply_c is not None and on and not any(is_heated):
-        supply_c = round(min(supply_c, row[signals.AIR_HANDLER_SUPPLY_TEMP.of(name)]), 1)
+        supply_c = supply_air_c(site, row, name, supply_c, zones, air_c)
     return replace(order, on=on, supply_air_temp_c=supply_c)
 
 

@@ -38,6 +38,8 @@ class ZoneStart:
     model: ThermalModel
     risk: ModelRisk | None = None
     """None takes the model for true, as a single plan does."""
+    cooling_factor: float = 1.0
+    """What its cooling coils have shown that they give, against their nameplates."""
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ def from_log(
 
 
 def _most_cooling_kw(site: Site, name: str, emitters: Iterable[Emitter]) -> float:
-    emitters_kw = sum(emitter.rated_cooling_kw for emitter in emitters)
+    emitters_kw = sum(max(e.rated_cooling_kw, MOST_FACTOR * e.cooling_coil_kw) for e in emitters)
     return site.zones[name].ventilation.rated_cooling_kw + emitters_kw
 
 

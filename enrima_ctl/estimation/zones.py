@@ -12,7 +12,7 @@ from enrima_ctl.core.component import ModelRisk, ZoneStart
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Row, Sample
 from enrima_ctl.core.orders import Setpoints
 from enrima_ctl.core.series import HOUR_S, Array
-from enrima_ctl.estimation.capacity import averaged_factor, updated_factor
+from enrima_ctl.estimation.capacity import averaged_factor, updated_cooling_factor, updated_factor
 from enrima_ctl.estimation.heat_range import MOST_FACTOR, HeatRange, MainMeter, from_thermostat
 from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.estimation.transients import TransientGate
@@ -30,6 +30,7 @@ _RELEASED_K = 2.0
 TRUST = signals.column("zone", "trust", "", "Trust in the model")
 PREDICTION_ERROR = signals.column("zone", "prediction_error_k", "K", "Recent prediction error")
 CAPACITY_FACTOR = signals.column("zone", "capacity_factor", "", "Heating capacity, of nameplate")
+COOLING_FACTOR = signals.column("zone", "cooling_factor", "", "Cooling capacity, of nameplate")
 
 
 def sample_drivers(sample: Sample, zone: str) -> Drivers:
@@ -69,6 +70,11 @@ class ZoneTracker:
         self._models = {name: thermal_model(zone) for name, zone in site.zones.items()}
         self._estimators: dict[str, ZoneEstimator] = {}
         self._read_at: dict[str, float] = {}
+        coils_kw = {
+            n: sum(each.cooling_coil_kw for each in site.emitters_of(n)) for n in site.zones
+        }
+        self._coils_kw = {name: kw for name, kw in coils_kw.items() if kw and site.control.learn}
+        self._cooling_factors = dict.fromkeys(self._coils_kw, 1.0)
         self._departing: set[str] = set()
         self._gates = {name: TransientGate() for name in site.zones}
         self._ordered: Setpoints | None = None
@@ -130,7 +136,7 @@ class ZoneTracker:
         for name in self._site.zones:
             air_c = elapsed.readings.get(f"zone_temp/{name}")
             if name in zones and last and sample and air_c is not None:
-                self._advance(name, sample)
+                self._learn_cooling(name, elapsed, air_c, self._advance(name, sample))
             elif name in zones and last and sample:
                 self._coast(name, sample, elapsed)
             elif name in zones and air_c is not None:
@@ -164,8 +170,20 @@ class ZoneTracker:
             return model_c
         return read_c if self._site.can_cool(name) else min(read_c, model_c)
 
-    def _advance(self, name: str, sample: Sample) -> None:
-        """Take a zone through a recorded step, and learn its heaters' capacity from it."""
+    def _learn_cooling(self, name: str, elapsed: Elapsed, air_c: float, heat_kw: float) -> None:
+        assert elapsed.last
+        if name in self._coils_kw:
+            ordered_c = elapsed.last.setpoints.zones[name].cooling_temp_c
+            is_short = air_c > ordered_c + _SHORT_K and not elapsed.shadow
+            self._cooling_factors[name] = updated_cooling_factor(
+                self._cooling_factors[name],
+                -heat_kw / self._coils_kw[name],
+                is_short,
+                elapsed.hours,
+            )
+
+    def _advance(self, name: str, sample: Sample) -> float:
+        """Take a zone through a recorded step and learn its heaters' capacity. Returns its heat."""
         key, drivers, heat_kw = f"zone.{name}.", sample_drivers(sample, name), heat_in(sample, name)
         assert heat_kw
         zone, model = self._estimators[name], self._models[name]
@@ -179,6 +197,7 @@ class ZoneTracker:
             else:
                 factor = updated_factor(factor, shown, is_short, drivers.hours)
             self._models[name] = model._replace(radiator_factor=factor)
+        return used_kw
 
     def _sample(self, last: IssuedStep, elapsed: Elapsed) -> Sample:
         row, site, now, readings = last.row, self._site, elapsed.now, elapsed.readings
@@ -289,11 +308,12 @@ class ZoneTracker:
 
         doubtful_kw_k = zone.score.doubtful_kw_k(model, name in self._departing)
         risk = ModelRisk(doubtful_kw_k, eur_kwh(False), eur_kwh(True))
-        return ZoneStart(self._present_c(name), zone.mass_c, model, risk)
+        cooling_factor = self._cooling_factors.get(name, 1.0)
+        return ZoneStart(self._present_c(name), zone.mass_c, model, risk, cooling_factor)
 
     def estimates(self) -> dict[str, float]:
         """What no sensor shows, by column."""
-        estimates = {}
+        estimates = {COOLING_FACTOR.of(name): f for name, f in self._cooling_factors.items()}
         for name, zone in self._estimators.items():
             estimates[f"zone.{name}.extra_gain_kw"] = zone.extra_gain_kw
             if self._site.zones[name].has_mass:
@@ -311,6 +331,7 @@ class ZoneTracker:
             name: zone.state()
             | {
                 "capacity_factor": self._models[name].radiator_factor,
+                "cooling_factor": self._cooling_factors.get(name, 1.0),
                 "innovation_k": self._gates[name].spread_k,
             }
             for name, zone in self._estimators.items()
@@ -328,6 +349,9 @@ class ZoneTracker:
             factor = float(state["zones"][name].get("capacity_factor", math.nan))
             if 0 < factor <= MOST_FACTOR and self._site.control.learn:
                 self._models[name] = self._models[name]._replace(radiator_factor=factor)
+            factor = float(state["zones"][name].get("cooling_factor", math.nan))
+            if 0 < factor <= MOST_FACTOR and name in self._cooling_factors:
+                self._cooling_factors[name] = factor
         self._read_at = {
             n: float(at) for n, at in state["read_at"].items() if n in self._estimators
         }

@@ -1,14 +1,17 @@
 """Air handlers and room units: what is planned for them, and what they are told."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from builders import HOUSE, plan_day
-from control.room import at, by_hour
+from control.room import at, by_hour, restarted
 from enrima_ctl.control.controller import Controller
 from enrima_ctl.control.single_plan import start_at
+from enrima_ctl.control.supply_air import supply_air_c
 from enrima_ctl.control.types import Observation, Override
 from enrima_ctl.core.errors import InputError
 from enrima_ctl.site.load import change_site, parse_site
@@ -150,6 +153,51 @@ def test_supply_air_is_not_made_colder_than_the_rule_s_while_a_zone_is_reheated(
     observation = Observation(readings, {"outdoor_temp_c": by_hour(lambda _: -5.0)})
     orders = Controller(site).step(at(NOON), observation).setpoints
     assert orders.air_handlers["unit"].supply_air_temp_c == 18.0
+
+
+def supply_for(site, planned_c, outdoor_c, main_c, core_c, core_m3_s=0.3):
+    """The order where the rule would give 18 °C."""
+    decision = decide(site, NOON, 22.0, outdoor_c)
+    row = decision.row | {
+        "air_handler.unit.supply_air_temp_c": planned_c,
+        "zone.core.air_flow_m3_s": core_m3_s,
+    }
+    band = replace(decision.setpoints.zones["main"], zone_temp_c=21.0, cooling_temp_c=24.0)
+    air_c = {"main": main_c, "core": core_c}
+    return supply_air_c(site, row, "unit", 18.0, dict.fromkeys(air_c, band), air_c)
+
+
+def test_the_unit_s_coil_does_not_heat_what_reheat_of_the_same_carrier_can():
+    wet = {"emitters": [{"kind": "reheat", "capacity_kw": 25, "carrier": "heat"}]}
+    site = site_with({"main": ROOM | wet, "core": CORE | wet}, air_handlers={"unit": VAV})
+    # A third of the least flow is fresh air, and the fan adds 0.7 K.
+    assert supply_for(site, 18.0, -2.0, 21.0, 23.0, core_m3_s=1.0) == 14.7
+    assert supply_for(site, 18.0, -2.0, 21.0, 24.0, core_m3_s=1.0) == 18.0
+    assert supply_for(site, 18.0, -2.0, 19.0, 23.0) == 18.0
+    assert supply_for(vav(), 18.0, -2.0, 21.0, 23.0) == 18.0
+
+
+def test_a_plan_starts_the_chiller_only_where_outside_air_would_not_do():
+    assert supply_for(vav(), 12.8, 14.0, 22.0, 24.0, core_m3_s=0.5) == 15.5
+    assert supply_for(vav(), 12.8, 14.0, 22.0, 24.0, core_m3_s=1.0) == 12.8
+    assert supply_for(vav(), 12.8, 14.0, 22.0, 22.0, core_m3_s=1.0) == 15.5
+    assert supply_for(vav(economiser=False), 12.8, 14.0, 22.0, 24.0, core_m3_s=0.5) == 12.8
+
+
+def test_a_cooling_nameplate_that_is_too_small_does_not_keep_it_precooling():
+    controller = Controller(rooftop(cooling={"capacity_kw": 3.0, "cop": 3.0}))
+    weather = {"outdoor_temp_c": by_hour(lambda hour: 38.0 if 9 <= hour % 24 < 19 else 24.0)}
+    air_c, cooling_c = 24.0, []
+    for hour in range(48):
+        observation = Observation({"zone_temp/main": air_c - 0.01 * (hour % 2)}, weather)
+        decision = controller.step(at(hour), observation)
+        cooling_c.append(decision.setpoints.zones["main"].cooling_temp_c)
+        air_c = min(cooling_c[-1], air_c + 0.5, 25.0)
+    assert max(cooling_c[:6]) < 24 < min(cooling_c[24:30])
+    factor = decision.estimates["zone.main.cooling_factor"]
+    assert factor > 1.5
+    again = restarted(controller).step(at(48), observation)
+    assert again.estimates["zone.main.cooling_factor"] == factor
 
 
 def test_a_warm_up_runs_the_unit_without_fresh_air():

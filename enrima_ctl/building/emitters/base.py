@@ -74,6 +74,11 @@ class Emitter(Table):
         return 0.0
 
     @property
+    def cooling_coil_kw(self) -> float:
+        """The nameplate of a cooling coil that follows the zone's thermostat."""
+        return 0.0
+
+    @property
     def radiant_share(self) -> float:
         """The share of its heat that warms the mass and not the air."""
         return 0.0

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from enrima_ctl.building.coil import Coil, CoilModel
 from enrima_ctl.building.emitters.base import Emitter, ZoneNeeds, ZoneSupply
 from enrima_ctl.core import signals
@@ -32,6 +30,10 @@ class CoilEmitter(Emitter):
     def rated_cooling_kw(self) -> float:
         cooling = self.coils()[1]
         return cooling.capacity_kw if cooling else 0.0
+
+    @property
+    def cooling_coil_kw(self) -> float:
+        return self.rated_cooling_kw
 
     def carriers(self, site: Site) -> list[str]:
         return [coil.carrier for coil in self.coils() if coil]
@@ -78,11 +80,10 @@ class CoilSupply(ZoneSupply):
         if self._heater:
             self._heater.load(numbers, numbers.start.zones[self._zone].model.radiator_factor)
         if self._cooler:
-            self._cooler.load(numbers)
+            self._cooler.load(numbers, numbers.start.zones[self._zone].cooling_factor)
 
     def prepare(self, numbers: Numbers, needs: ZoneNeeds) -> None:
         if self._heater:
             numbers.guess[self._heater.output.at] = needs.heat_kw
         if self._cooler:
-            most_kw = np.where(needs.cooling_is_useful, self._cooler.capacity_kw, 0.0)
-            numbers.bound(self._cooler.output, 0.0, most_kw)
+            numbers.upper[self._cooler.output.at] *= needs.cooling_is_useful
