@@ -12,7 +12,8 @@ from enrima_ctl.control.departures import depart
 from enrima_ctl.control.forecast import Outlook
 from enrima_ctl.control.grid import apply_limits
 from enrima_ctl.control.guard import find_fault
-from enrima_ctl.control.horizon import horizon_edges
+from enrima_ctl.control.horizon import EARLY_S, horizon_edges
+from enrima_ctl.control.kept_plan import Premises, View
 from enrima_ctl.control.reason import explain
 from enrima_ctl.control.rule import MOST_WARM_UP_H, SelfTuningRule
 from enrima_ctl.control.schedules import Schedules
@@ -62,6 +63,7 @@ class Controller:
         self._rule = SelfTuningRule(site)
         self._plan: Trace | None = None
         self._plan_until = 0.0
+        self._kept: View | None = None
         self._fingerprint = fingerprint(
             site, "limits", "heating", "circuits", "zones", "air_handlers", "carriers", "equipment"
         )
@@ -83,48 +85,67 @@ class Controller:
         sample = self._tracker.update(elapsed)
         if sample:
             self._learner.remember(sample)
-        edges = horizon_edges(site, now)
-        outlook = Outlook(self._schedules, edges, observation, states=self._tracker.states)
-        hours = profile_hour(outlook.span.codes)
-        self._tracker.correct(outlook.trace, hours, observation)
-        apply_limits(site, outlook.trace, observation.grid_limits)
-        blind = self._tracker.zones.blind_zones(now)
-        fallback.hold(site, outlook.trace, override)
-        needs, air_c = self._rule_outlook(outlook, observation), self._tracker.zones.air_c(now)
+        blind, air_c = self._tracker.zones.blind_zones(now), self._tracker.zones.air_c(now)
+        terms = self._schedules.empty_until, self._tracker.shadow, blind
+        premises = Premises(observation, override, *terms, dict(self._tracker.meters.peak_kw))
+        kept = self._kept and self._kept.moved_on(
+            site, elapsed, premises, air_c, self._tracker.states
+        )
+        view = kept or self._look_ahead(now, premises)
+        outlook, needs = view.trace, self._rule_outlook(view.trace, observation)
         if not elapsed.shadow:
             self._rule.respond(needs, air_c, elapsed.hours)
         rule = self._rule.setpoints(needs, air_c)
         # Where sensors are heard but not believed, the equipment still gains from a plan.
         is_doubted = any(signals.ZONE_TEMP_READING.of(name) in refused for name in blind)
-        if override and override.pause:
+        if kept:
+            decision = self._follow(elapsed, outlook, None, rule, blind)
+        elif override and override.pause:
             decision = self._by_rule(now, None, outlook, rule)
         elif len(blind) == len(site.zones) and not (is_doubted and site.equipment):
             decision = self._by_rule(now, "there is no recent zone temperature", outlook, rule)
         else:
-            failure = self._replan(now, outlook.trace, override)
-            decision = self._follow_plan(elapsed, outlook, failure, rule, blind)
+            failure = self._replan(now, outlook, override)
+            if plan := self._last_good(now) if failure else self._plan:
+                decision = self._follow(elapsed, plan, failure, rule, blind)
+            else:
+                decision = self._by_rule(now, failure, outlook, rule)
+        is_planned = decision.mode == "optimal"
         decision = fallback.overridden(site, decision, override)
         if not self._tracker.shadow:
             decision = fitted(self._schedules, decision, observation, self._tracker.in_force(now))
         if site.control.learn and not self._tracker.shadow:
             self._rule.observe(needs, self._tracker.lasting(readings), decision.setpoints)
-        row = _first_row(decision.plan or outlook.trace)
-        self._tracker.note(IssuedStep(now, int(hours[0]), row, readings, decision.setpoints))
+        row = (decision.plan or outlook).first_row
+        self._tracker.note(IssuedStep(now, int(view.hours[0]), row, readings, decision.setpoints))
         notes, self._notes = self._notes, []
         triggers = (*decision.triggers, *triggers_of(site, decision, row, observation))
+        triggers = tuple(trigger for trigger in triggers if trigger.reading not in refused)
+        self._kept = None
+        if is_planned and decision.plan and self._model.has_switches:
+            self._kept = view._replace(trace=decision.plan, triggers=triggers)
         return replace(
             decision,
-            assumptions=(*notes, *self._unread(elapsed, blind), *outlook.assumptions),
+            assumptions=(*notes, *self._unread(elapsed, blind), *view.assumptions),
             estimates=self._tracker.estimates() | self._rule.estimates(),
             sample=sample,
             warnings=(*self._sensors.warnings(), *decision.warnings, *self._warnings(decision)),
-            triggers=tuple(trigger for trigger in triggers if trigger.reading not in refused),
+            triggers=triggers,
             solve_ms=(time.perf_counter() - began) * 1000,
         )
 
-    def _rule_outlook(self, outlook: Outlook, observation: Observation) -> Trace:
+    def _look_ahead(self, now: float, premises: Premises) -> View:
+        site, observation = self.site, premises.observation
+        edges = horizon_edges(site, now)
+        outlook = Outlook(self._schedules, edges, observation, states=self._tracker.states)
+        hours = profile_hour(outlook.span.codes)
+        self._tracker.correct(outlook.trace, hours, observation)
+        apply_limits(site, outlook.trace, observation.grid_limits)
+        fallback.hold(site, outlook.trace, premises.override)
+        return View(outlook.trace, hours, outlook.assumptions, premises)
+
+    def _rule_outlook(self, trace: Trace, observation: Observation) -> Trace:
         """The outlook, or a longer one where it is shorter than a warm-up may be."""
-        trace = outlook.trace
         if self.site.control.horizon_hours > MOST_WARM_UP_H:
             return trace
         now, outdoor_c = float(trace.edges[0]), trace[signals.OUTDOOR_TEMP.name].item(0)
@@ -149,27 +170,22 @@ class Controller:
         return None
 
     def _by_rule(
-        self, now: float, failure: str | None, outlook: Outlook, rule: Setpoints
+        self, now: float, failure: str | None, outlook: Trace, rule: Setpoints
     ) -> Decision:
-        outdoor_c = outlook.trace[signals.OUTDOOR_TEMP.name].item(0)
+        outdoor_c = outlook[signals.OUTDOOR_TEMP.name].item(0)
         return fallback.rule_decision(self.site, now, failure, rule, outdoor_c)
 
-    def _follow_plan(
-        self,
-        elapsed: Elapsed,
-        outlook: Outlook,
-        failure: str | None,
-        rule: Setpoints,
-        blind: list[str],
+    def _last_good(self, now: float) -> Trace | None:
+        """What is left of the last good plan, unless it is too old."""
+        plan = self._plan
+        if plan and plan.edges[0] <= now < min(self._plan_until, plan.edges[-2]):
+            return plan.since(now + EARLY_S)
+        return None
+
+    def _follow(
+        self, elapsed: Elapsed, plan: Trace, failure: str | None, rule: Setpoints, blind: list[str]
     ) -> Decision:
-        site, plan, now = self.site, self._plan, elapsed.now
-        if failure:
-            usable = plan and plan.edges[0] <= now < min(self._plan_until, plan.edges[-2])
-            if plan is None or not usable:
-                return self._by_rule(now, failure, outlook, rule)
-            plan = plan.since(now + 30)
-        assert plan is not None
-        row = _first_row(plan)
+        site, now, row = self.site, elapsed.now, plan.first_row
         last = elapsed.last.setpoints if elapsed.last else rule
         departed = depart(site, plan, row, rule, last, self._tracker.zones.air_c(now))
         setpoints = from_plan(site, plan, row, departed)
@@ -213,10 +229,14 @@ class Controller:
 
     def learn(self, now: float) -> list[dict[str, Any]]:
         """Refit the zones if that is due, and report each. Call it after publishing."""
-        return self._learner.refit(now)
+        records = self._learner.refit(now)
+        if any(record["adopted"] for record in records):
+            self._kept = None
+        return records
 
     def reset(self, now: float, parts: Container[str]) -> None:
         """Forget what was learnt of some of ``peaks``, ``loads``, ``zones`` and ``sensors``."""
+        self._kept = None
         self._tracker.meters.forget(parts)
         if "zones" in parts:
             self._tracker.forget_zones()
@@ -261,7 +281,3 @@ class Controller:
                 )
         except (AttributeError, KeyError, TypeError, ValueError):
             self._notes.append("Stored state: part of it could not be read, and is learnt anew.")
-
-
-def _first_row(trace: Trace) -> dict[str, float]:
-    return {name: values.item(0) for name, values in trace.columns.items()}

@@ -8,14 +8,14 @@ from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.site import Site
 
 # A scheduler may fire a little early. So close to a boundary, the next step has begun.
-_EARLY_S = 30.0
+EARLY_S = 30.0
 # Past two days, a plan only has to tell what heat left in the building is worth.
 _HOURLY_H, _LONG_STEP_H = 48, 3
 
 
 def next_boundary(site: Site, now: float) -> float:
     """The end of the step that ``now`` falls in."""
-    return (math.floor((now + _EARLY_S) / site.step_s) + 1) * site.step_s
+    return (math.floor((now + EARLY_S) / site.step_s) + 1) * site.step_s
 
 
 def horizon_edges(site: Site, now: float) -> Array:

@@ -45,8 +45,7 @@ class Decision:
     @property
     def row(self) -> Row:
         """The plan's first step, which is empty if there is no plan."""
-        columns = self.plan.columns if self.plan else {}
-        return {name: values.item(0) for name, values in columns.items()}
+        return self.plan.first_row if self.plan else {}
 
     def to_json(self, zone: tzinfo = UTC) -> dict[str, Any]:
         """The payload of the ``setpoints`` topic."""

@@ -35,6 +35,11 @@ class Trace:
         """The length of each step."""
         return (self.edges[1:] - self.edges[:-1]) / HOUR_S
 
+    @cached_property
+    def first_row(self) -> dict[str, float]:
+        """The first step, once the columns are final. It is shared, so it must not be changed."""
+        return {name: values.item(0) for name, values in self.columns.items()}
+
     def group(self, prefix: str) -> dict[str, Array]:
         """The columns under a prefix such as ``flow.heat``, by the rest of their name."""
         cut = len(prefix) + 1

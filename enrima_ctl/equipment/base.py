@@ -114,6 +114,10 @@ class Equipment(Table):
         """Its state now, from the last one, the readings and what was ordered."""
         return state
 
+    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
+        """Whether its state is near enough to the end of a plan's step for that plan to go on."""
+        return not state
+
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:
         """What it gave to a carrier in the step that ended, if a reading tells."""
         return None

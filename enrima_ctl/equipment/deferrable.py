@@ -39,6 +39,8 @@ _DELAY_EUR_KWH_H = 2e-4
 _MISSING_EUR_KWH = LAST_RESORT_EUR_KWH / 2
 # A run that lacks no more than this is done, and a step may begin this much late.
 _SLACK_H = 1 / 120
+# A plan goes on while the draw is within this share of full power of what it foretold.
+_ON_COURSE = 0.1
 
 
 @EQUIPMENT.register
@@ -147,6 +149,10 @@ class Deferrable(Equipment):
     def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
         state = {key: value for key, value in state.items() if key != "on_at"}
         return state | ({"on_at": now} if setpoints.devices.get(name, {}).get("power_kw") else {})
+
+    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
+        off_kw = state.get("drawn_kw", 0.0) - planned[signals.POWER.of(name)]
+        return abs(off_kw) <= _ON_COURSE * self.power_kw
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:
         return -state["drawn_kw"] if "drawn_kw" in state else None

@@ -39,6 +39,8 @@ _FIRST_SPREAD = 0.25
 _MEMORY_H, _ERROR_LASTS_H = 100.0, 3.0
 # Under this share of capacity, the ratio of output to forecast says nothing.
 _DIM = 0.05
+# A plan goes on while the output is within this share of capacity of what it foretold.
+_ON_COURSE = 0.1
 
 
 @EQUIPMENT.register
@@ -106,6 +108,10 @@ class Solar(Equipment):
         )
         variance += elapsed.hours / _MEMORY_H * (min(error**2, 1.0) - variance)
         return known | {"error": error, "variance": variance}
+
+    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
+        planned_kw = planned[signals.POWER.of(name)]
+        return abs(state.get("made_kw", planned_kw) - planned_kw) <= _ON_COURSE * self.capacity_kw
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:
         return state.get("made_kw")

@@ -40,6 +40,8 @@ signals.order("temp_c", "devices", TANK_SETPOINT)
 # The water in the coil is this much warmer than the tank.
 COIL_K = 5.0
 COLD_WATER_C, PLANT_ROOM_C = 10.0, 18.0
+# A plan goes on while the temperature is within this of what it foretold.
+_ON_COURSE_K = 2.0
 _CHARGING_KW = 0.05
 
 
@@ -170,6 +172,9 @@ class Tank(Equipment):
         if temp_c is None:
             return state if 0 <= elapsed.since_update_s < HOUR_S else {}
         return {TANK_TEMP.quantity: temp_c}
+
+    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
+        return abs(self.start_c(state) - planned[TANK_TEMP.of(name)]) <= _ON_COURSE_K
 
     def assumption(self, name: str, elapsed: Elapsed) -> str | None:
         if TANK_READING.of(name) in elapsed.readings:

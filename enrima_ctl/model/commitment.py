@@ -39,8 +39,8 @@ class _Schedule:
     """How far the objective may stray from what was foretold before that is checked."""
     checked_s: float
     """When it was last compared with the relaxed plan."""
-    foretold_eur: float = 0.0
-    """The objective that the next plan has if nothing unforeseen happens."""
+    foretold: tuple[Array, Array] = (np.zeros(1), np.zeros(1))
+    """Instants, and the objective that a plan has at each if nothing unforeseen happens."""
 
 
 class Commitment:
@@ -68,9 +68,10 @@ class Commitment:
         kept, self._kept, now = self._kept, None, numbers.outlook.edges[0]
         followed = self._follow_kept(kept, numbers, near, deadline) if kept and near else None
         if kept and followed and near_relaxed:
-            is_foretold = abs(followed.objective - kept.foretold_eur) <= kept.slack_eur
+            foretold_eur = float(np.interp(now, *kept.foretold))
+            is_foretold = abs(followed.objective - foretold_eur) <= kept.slack_eur
             if is_foretold and now < kept.checked_s + _CHECKED_S - _EARLY_S:
-                return near_relaxed, self._keep(kept, numbers, followed, kept.foretold_eur)
+                return near_relaxed, self._keep(kept, numbers, followed, foretold_eur)
         relaxed = self._solver.solve(numbers, near_relaxed, deadline, is_final=False)
         if kept and followed and followed.objective - relaxed.objective <= kept.tolerated_eur:
             kept = replace(kept, checked_s=now)
@@ -110,9 +111,9 @@ class Commitment:
     def _keep(
         self, schedule: _Schedule, numbers: Numbers, solution: Solution, objective_eur: float
     ) -> Solution:
-        """Keep a schedule, with what remains of an objective once the first step is paid."""
-        foretold_eur = objective_eur - self._costs_eur(numbers, solution).item(0)
-        self._kept = replace(schedule, foretold_eur=foretold_eur)
+        """Keep a schedule, with what remains of an objective as each step is paid."""
+        paid_eur = np.append(0.0, self._costs_eur(numbers, solution).cumsum())
+        self._kept = replace(schedule, foretold=(numbers.outlook.edges, objective_eur - paid_eur))
         return self._with_starts(numbers, solution)
 
     def _best(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:

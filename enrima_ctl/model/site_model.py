@@ -69,6 +69,11 @@ class SiteModel:
         self.objective_eur = np.nan
         """Of the latest plan: its weighted cost and CO₂, and its penalties."""
 
+    @property
+    def has_switches(self) -> bool:
+        """Whether a plan needs an on/off schedule, which makes it many times dearer to find."""
+        return bool(self._program.switches)
+
     def taking_limits_of(self, outlook: Trace) -> "SiteModel":
         """This model, or a new one the first time that an operator limits a purchase.
 
