@@ -5,7 +5,6 @@ Minimum on and off times take the tight form of Rajan and Takriti (2005), on the
 
 import time
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +32,12 @@ _SIMPLEX: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
+# The shares of the gap that a dive pays to switch on a group, or one step, without trying otherwise.
+_CHEAP_GROUP, _CHEAP_ONE = 0.5, 0.3
+# A quick search does not branch for less. It would win a tenth of that, in ten times the time.
+_WORTH_BRANCHING_EUR = 0.15
 # Stands in for a bound that a variable lacks, as a multiple of its typical size.
 _UNBOUNDED = 100.0
 
@@ -41,6 +45,14 @@ _UNBOUNDED = 100.0
 class _Found(NamedTuple):
     x: Array
     objective: float
+
+
+class _Node(NamedTuple):
+    """A solution of the linear program, and the bounds that its binaries had."""
+
+    found: _Found
+    lower: Array
+    upper: Array
 
 
 class ScheduleSearch:
@@ -141,43 +153,54 @@ class ScheduleSearch:
         return self._found() if self._highs.getSolution().value_valid else None
 
     def _found(self) -> _Found:
-        return _Found(
-            np.array(self._highs.getSolution().col_value), self._highs.getObjectiveValue()
-        )
+        values = self._highs.getSolution().col_value
+        return _Found(np.fromiter(values, float, len(values)), self._highs.getObjectiveValue())
 
-    def _relaxed(self, most_eur: float) -> _Found | None:
-        """The solution of the linear program, unless it costs more than this."""
-        self._highs.run()
-        is_solved = self._highs.getModelStatus().name == "kOptimal"
-        return self._found() if is_solved and self._highs.getObjectiveValue() <= most_eur else None
+    def _relaxed(self, lower: Array, upper: Array, most_eur: float) -> _Node | None:
+        """The linear program with these bounds on its binaries, unless it costs more than this."""
+        highs = self._highs
+        highs.changeColsBounds(len(lower), self._binaries, lower, upper)
+        highs.setOptionValue("objective_bound", most_eur)
+        highs.run()
+        if highs.getModelStatus().name != "kOptimal" or highs.getObjectiveValue() > most_eur:
+            return None
+        return _Node(self._found(), lower, upper)
 
-    def _dive(self, gap_eur: float, deadline: float) -> _Found | None:
-        """A schedule within the gap of the linear program's bound, if one lies straight ahead.
+    def _fixed(self, node: _Node, which: Any, state: float, most_eur: float) -> _Node | None:
+        lower, upper = node.lower.copy(), node.upper.copy()
+        lower[which] = upper[which] = state
+        return self._relaxed(lower, upper, most_eur)
+
+    def _dive(self, gap_eur: float, within_eur: float, deadline: float) -> _Found | None:
+        """A schedule this near the linear program's bound, if one lies straight ahead.
 
         That bound is mostly so tight that this proves as much as branching, in a tenth of the time.
         """
         highs, binaries = self._highs, np.array(self._binaries, np.int32)
         self._prepare(_SIMPLEX, False, deadline)
         *_, lower, upper, _ = highs.getCols(len(binaries), binaries)
-        found = self._relaxed(np.inf)
-        most_eur = found.objective + gap_eur if found else 0.0
-        while found:
-            shares = found.x[binaries]
+        node = self._relaxed(lower, upper, np.inf)
+        most_eur = node.found.objective + within_eur if node else 0.0
+        while node:
+            shares = node.found.x[binaries]
             is_open = np.minimum(shares, 1 - shares) > 1e-5
             if not is_open.any():
                 break
-            highest = np.where(is_open, shares, 0.0).argmax()
-            is_on = bool(shares[highest] >= 0.5)
-            alike = binaries[is_open & ((shares >= 0.5) == is_on)]
-            groups = [alike, binaries[[highest]]] if len(alike) > 1 else [alike]
-            for columns, state in product(groups, (is_on, not is_on)):
-                ones = np.ones(len(columns))
-                highs.changeColsBounds(len(columns), columns, state * ones, state * ones)
-                if found := self._relaxed(most_eur):
-                    break
-                highs.changeColsBounds(len(columns), columns, 0 * ones, ones)
+            node = self._deeper(node, shares * is_open, gap_eur, most_eur)
         highs.changeColsBounds(len(binaries), binaries, lower, upper)
-        return found
+        return node.found if node else None
+
+    def _deeper(self, node: _Node, shares: Array, gap_eur: float, most_eur: float) -> _Node | None:
+        """Switch on all that is mostly on, if that is cheap, or else settle the highest share."""
+        was_eur, mostly_on = node.found.objective, np.flatnonzero(shares >= 0.5)
+        cheap_eur = min(was_eur + _CHEAP_GROUP * gap_eur, most_eur)
+        if len(mostly_on) > 1 and (together := self._fixed(node, mostly_on, 1.0, cheap_eur)):
+            return together
+        highest = int((shares > shares.max() - 1e-6).argmax())
+        on = self._fixed(node, highest, 1.0, most_eur)
+        if on and on.found.objective <= was_eur + _CHEAP_ONE * gap_eur:
+            return on
+        return self._fixed(node, highest, 0.0, on.found.objective if on else most_eur) or on
 
     def best(
         self, exclusive: Sequence[Exclusive], gap_eur: float, is_quick: bool, deadline: float
@@ -185,10 +208,10 @@ class ScheduleSearch:
         """A row of 0 and 1 for each switch, and the objective. Raises ``SolveError``."""
         options = {"mip_abs_gap": gap_eur, "mip_rel_gap": 0.0}
         options |= _QUICK if is_quick else {"mip_max_nodes": 5000}
-        pairs = list(exclusive)
+        pairs, within_eur = list(exclusive), max(gap_eur, _WORTH_BRANCHING_EUR * is_quick)
         while True:
             found = (
-                self._dive(gap_eur, deadline)
+                self._dive(gap_eur, within_eur, deadline)
                 or self._branch(options, deadline)
                 or self._branch({"mip_max_improving_sols": 1}, deadline)
             )
