@@ -124,4 +124,4 @@ def _is_on_course(
         most_kw = min(coming.get(key, math.inf) for key in limits)
         if coming.get(signals.PURCHASE.of(name), 0.0) > _TIGHT_SHARE * most_kw:
             return False
-    return all(item.is_on_course(n, states[n], ended) for n, item in site.equipment.items())
+    return all(item.is_on_course(n, states[n], ended, coming) for n, item in site.equipment.items())

@@ -114,7 +114,7 @@ class Equipment(Table):
         """Its state now, from the last one, the readings and what was ordered."""
         return state
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
         """Whether its state is near enough to the end of a plan's step for that plan to go on."""
         return not state
 

@@ -9,6 +9,7 @@ load, up to which to store a surplus, and down to which to sell.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -17,7 +18,8 @@ import numpy as np
 from enrima_ctl.core import signals
 from enrima_ctl.core.component import LAST_RESORT_EUR_KWH
 from enrima_ctl.core.series import Array
-from enrima_ctl.physics.storage import level_after_net_kwh, power_for_gain_kw
+from enrima_ctl.physics.maths import Value
+from enrima_ctl.physics.storage import power_for_gain_kw
 
 if TYPE_CHECKING:
     from enrima_ctl.equipment.storage import Storage
@@ -31,6 +33,9 @@ INVERTER_ROOM = signals.column(
 _LEVELS = 81
 # Five equally likely errors, with a variance of 1.
 _ERRORS = np.array([[-1.462], [-0.598], [0.0], [0.598], [1.462]])
+_CHANCES = np.full(len(_ERRORS), 1 / len(_ERRORS))
+# More than any meter shows.
+_FAR_KW = 1e5
 # The recursion draws each step's error anew, while real ones last for hours and so add up to more.
 # So a step's spread grows by this share for each hour of lead, up to a day.
 _GROWTH_PER_H = 0.1
@@ -44,7 +49,7 @@ _PEAK_SHARE_PER_H = 0.25
 
 
 class MeterOutlook(NamedTuple):
-    """What a battery finds at the meter, in each step or in one."""
+    """What a battery finds at the meter, in each step."""
 
     hours: Array
     net_kw: Array
@@ -95,6 +100,22 @@ def meter_of(
     )
 
 
+class _Step(NamedTuple):
+    """A step of the recursion. A row is an error, and a column a level at the step's start."""
+
+    hours: float
+    kept_kwh: Array
+    surplus_kw: Array
+    least_kw: Array
+    most_kw: Array
+    max_discharge_kw: float
+    corners_kw: Array
+    bills_per_h: Array
+    """The bill at each corner of the meter's reading. It is linear between them."""
+    sale_fee: float
+    """What a kWh that the battery sells costs, at a negative price."""
+
+
 @dataclass(frozen=True)
 class BatteryPolicy:
     """Works out one battery's ranges. Charging is positive."""
@@ -108,28 +129,21 @@ class BatteryPolicy:
         grid = np.linspace(spec.min_level, spec.max_level, _LEVELS) * spec.capacity_kwh
         end_price = np.sort(meter.price)[int(_END_QUANTILE * steps)] * _END_SHARE - self.wear_price
         cost = -max(end_price, 0.0) * spec.discharge_efficiency * grid
-        worth = self._break_even(meter)
-        levels, found = np.append(grid, 0.0), np.empty((2, steps))
-        for k in reversed(range(steps)):
-            step = MeterOutlook(*(values[k] for values in meter))
-            levels[-1] = starts_kwh[k]
-            kept = levels * (1 - spec.loss_per_h) ** step.hours
-            buy_to, serve_to, store_to, sell_to = grid[(cost + worth[k] * grid).argmin(axis=1)]
-            ends = (
-                np.maximum(np.minimum(kept, serve_to), buy_to),
-                np.maximum(np.minimum(kept, sell_to if spec.export else np.inf), store_to),
-                np.minimum(kept, grid[0]),
-                np.maximum(kept, grid[-1]),
-            )
-            low, high, *reach = self._power_kw(np.array(ends) - kept, step)
-            expected = self._expected(step, kept, low, np.maximum(low, high), reach, grid, cost)
+        worths, found = self._break_even(meter) * grid, np.empty((2, steps))
+        for k, step in reversed(list(enumerate(self._steps(meter, grid, starts_kwh)))):
+            buy_to, serve_to, store_to, sell_to = grid[(cost + worths[k]).argmin(axis=1)].tolist()
+            lowest_kwh = np.array([[buy_to], [store_to]])
+            highest_kwh = np.array([[serve_to], [sell_to if spec.export else np.inf]])
+            ends_kwh = np.maximum(np.minimum(step.kept_kwh, highest_kwh), lowest_kwh)
+            low, high = self._power_kw(ends_kwh - step.kept_kwh, step.hours, step.max_discharge_kw)
+            expected = self._expected(step, low, np.maximum(low, high), grid, cost)
             if (crossed := low > high).any():
                 # A sale earns more than a purchase costs, so only one of the two levels can hold.
-                other = self._expected(step, kept, np.minimum(low, high), high, reach, grid, cost)
+                other = self._expected(step, np.minimum(low, high), high, grid, cost)
                 fixed = np.where(other < expected, high, low)
                 low, high = np.where(crossed, fixed, (low, high))
                 expected = np.minimum(expected, other)
-            cost, found[:, k] = expected[:-1], (low[-1], high[-1])
+            cost, found[0, k], found[1, k] = expected[:-1], low[-1], high[-1]
             # The inverter stops at its own limits, so a range that reaches one is left open.
             if not crossed[-1] and max(serve_to, buy_to) == grid[0]:
                 found[0, k] = -spec.max_discharge_kw
@@ -152,42 +166,64 @@ class BatteryPolicy:
         )
         return np.array(worth).T[:, :, None]
 
-    def _power_kw(self, change_kwh: Array, step: MeterOutlook) -> Array:
+    def _power_kw(self, change_kwh: Array, hours: Value, max_discharge_kw: Value) -> Array:
         """The power that comes closest to making a change of level."""
-        spec = self.spec
-        power_kw = power_for_gain_kw(change_kwh / step.hours, *spec.efficiencies)
+        power_kw = power_for_gain_kw(change_kwh / hours, *self.spec.efficiencies)
         return np.asarray(
-            np.minimum(np.maximum(power_kw, -step.max_discharge_kw), spec.max_charge_kw)
+            np.minimum(np.maximum(power_kw, -max_discharge_kw), self.spec.max_charge_kw)
+        )
+
+    def _steps(self, meter: MeterOutlook, grid: Array, starts_kwh: Array) -> Iterator[_Step]:
+        """All that the recursion does not change, worked out for every step at once."""
+        each = MeterOutlook(*(values[:, None, None] for values in meter))
+        levels_kwh = np.column_stack((np.tile(grid, (len(starts_kwh), 1)), starts_kwh))
+        kept_kwh = levels_kwh[:, None] * (1 - self.spec.loss_per_h) ** each.hours
+        emptying_kw, filling_kw = (
+            self._power_kw(end_kwh - kept_kwh, each.hours, each.max_discharge_kw)
+            for end_kwh in (np.minimum(kept_kwh, grid[0]), np.maximum(kept_kwh, grid[-1]))
+        )
+        surplus_kw = -each.net_kw - each.spread_kw * _ERRORS
+        # Whatever the range, the battery helps to hold the limits.
+        most_kw = each.max_purchase_kw + surplus_kw
+        least_kw = np.minimum(surplus_kw - each.max_sale_kw, most_kw)
+        bounds_kw = (
+            np.minimum(np.maximum(kw, emptying_kw), filling_kw) for kw in (least_kw, most_kw)
+        )
+        sold_kw, bought_kw = np.minimum((meter.max_sale_kw, meter.max_purchase_kw), _FAR_KW)
+        zeros, far_kw = 0 * sold_kw, bought_kw + _FAR_KW
+        bills = (
+            -np.maximum(meter.sale_price, 0.0) * sold_kw,
+            zeros,
+            meter.price * bought_kw,
+            meter.price * far_kw + meter.excess_price * _FAR_KW,
+        )
+        return map(
+            _Step,
+            meter.hours.tolist(),
+            kept_kwh[:, 0],
+            surplus_kw,
+            *bounds_kw,
+            meter.max_discharge_kw.tolist(),
+            np.column_stack((-sold_kw, zeros, bought_kw, far_kw)),
+            np.column_stack(bills),
+            np.maximum(-meter.sale_price, 0.0).tolist(),
         )
 
     def _expected(
-        self,
-        step: MeterOutlook,
-        kept_kwh: Array,
-        low_kw: Array,
-        high_kw: Array,
-        reach_kw: list[Array],
-        grid: Array,
-        later_cost: Array,
+        self, step: _Step, low_kw: Array, high_kw: Array, grid: Array, later_cost: Array
     ) -> Array:
         """The expected cost from each level onwards, with the inverter held to a range."""
-        spec, net_kw = self.spec, step.net_kw + step.spread_kw * _ERRORS
-        power_kw = np.minimum(np.maximum(-net_kw, low_kw), high_kw)
-        # Whatever the range, the battery helps to hold the limits.
-        power_kw = np.maximum(power_kw, -net_kw - step.max_sale_kw)
-        power_kw = np.minimum(power_kw, step.max_purchase_kw - net_kw)
-        power_kw = np.minimum(np.maximum(power_kw, reach_kw[0]), reach_kw[1])
-        meter_kw, given_kw = net_kw + power_kw, np.maximum(-power_kw, 0.0)
-        bought_kw = np.maximum(meter_kw, 0.0)
-        sold_kw = np.minimum(bought_kw - meter_kw, step.max_sale_kw)
-        if step.sale_price < 0:
-            sold_kw = np.minimum(sold_kw, given_kw)
-        rate = (
-            step.price * bought_kw
-            + step.excess_price * np.maximum(meter_kw - step.max_purchase_kw, 0.0)
-            - step.sale_price * sold_kw
-            + self.wear_price * given_kw
+        power_kw = np.minimum(np.maximum(step.surplus_kw, low_kw), high_kw)
+        power_kw = np.minimum(np.maximum(power_kw, step.least_kw), step.most_kw)
+        meter_kw = power_kw - step.surplus_kw
+        rate = np.interp(meter_kw, step.corners_kw, step.bills_per_h)
+        if self.wear_price or step.sale_fee:
+            given_kw = np.maximum(-power_kw, 0.0)
+            sold_kw = np.minimum(-meter_kw.clip(step.corners_kw[0], 0.0), given_kw)
+            rate += self.wear_price * given_kw + step.sale_fee * sold_kw
+        charged, discharged = self.spec.efficiencies
+        gain_kwh = np.minimum(
+            power_kw * (charged * step.hours), power_kw * (step.hours / discharged)
         )
-        ends_kwh = level_after_net_kwh(kept_kwh, step.hours, power_kw, *spec.efficiencies)
-        later = np.interp(ends_kwh, grid, later_cost)
-        return np.asarray((rate * step.hours + later).sum(axis=0) / len(_ERRORS))
+        later = np.interp(step.kept_kwh + gain_kwh, grid, later_cost)
+        return np.asarray(_CHANCES @ (rate * step.hours + later))

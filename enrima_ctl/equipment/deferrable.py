@@ -150,8 +150,8 @@ class Deferrable(Equipment):
         state = {key: value for key, value in state.items() if key != "on_at"}
         return state | ({"on_at": now} if setpoints.devices.get(name, {}).get("power_kw") else {})
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
-        off_kw = state.get("drawn_kw", 0.0) - planned[signals.POWER.of(name)]
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
+        off_kw = state.get("drawn_kw", 0.0) - ended[signals.POWER.of(name)]
         return abs(off_kw) <= _ON_COURSE * self.power_kw
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:

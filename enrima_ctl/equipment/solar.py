@@ -109,8 +109,8 @@ class Solar(Equipment):
         variance += elapsed.hours / _MEMORY_H * (min(error**2, 1.0) - variance)
         return known | {"error": error, "variance": variance}
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
-        planned_kw = planned[signals.POWER.of(name)]
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
+        planned_kw = ended[signals.POWER.of(name)]
         return abs(state.get("made_kw", planned_kw) - planned_kw) <= _ON_COURSE * self.capacity_kw
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:

@@ -48,8 +48,9 @@ FORGOTTEN_AFTER_S = 3 * HOUR_S
 # Over a shorter time, a level's rounding hides the power.
 _SHORTEST_H = 0.2
 _IDLE_KW = 0.02
-# A plan goes on while the level is within this share of capacity of what it foretold.
-_ON_COURSE = 0.05
+# A plan goes on while the level is within this share of capacity of what it foretold, or
+# the second while a battery is left to balance the meter.
+_ON_COURSE, _FREE_ON_COURSE = 0.05, 0.2
 
 
 def charging_clause(name: str, carrier: str, row: Row, order_kw: float) -> tuple[float, str]:
@@ -219,9 +220,11 @@ class Storage(Equipment):
         net_kw = bought_kw - readings.get(signals.SALE_READING.of(carrier), sale_kw)
         return sorted((planned_kw, ranged_kw, balancing_kw + net_kw))[1]
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
-        off_kwh = self.level_kwh(state) - planned[signals.LEVEL.of(name)]
-        return abs(off_kwh) <= _ON_COURSE * self.capacity_kwh
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
+        off_kwh = self.level_kwh(state) - ended[signals.LEVEL.of(name)]
+        least_kw, most_kw = (coming.get(each.of(name), 0.0) for each in (MIN_POWER, MAX_POWER))
+        is_free = least_kw <= -self.max_discharge_kw and most_kw >= self.max_charge_kw
+        return abs(off_kwh) <= (_FREE_ON_COURSE if is_free else _ON_COURSE) * self.capacity_kwh
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:
         return -state["drawn_kw"] if "drawn_kw" in state else None

@@ -173,8 +173,8 @@ class Tank(Equipment):
             return state if 0 <= elapsed.since_update_s < HOUR_S else {}
         return {TANK_TEMP.quantity: temp_c}
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
-        return abs(self.start_c(state) - planned[TANK_TEMP.of(name)]) <= _ON_COURSE_K
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
+        return abs(self.start_c(state) - ended[TANK_TEMP.of(name)]) <= _ON_COURSE_K
 
     def assumption(self, name: str, elapsed: Elapsed) -> str | None:
         if TANK_READING.of(name) in elapsed.readings:

@@ -166,8 +166,8 @@ class Unit(Equipment):
             return None
         return eur_kwh[self.input] * self.drawn_per_kwh(row) + self.running_cost_eur_kwh
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
-        return ("on_since" in state) == (planned.get(signals.RUNNING.of(name), 0.0) > 0.5)
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
+        return ("on_since" in state) == (ended.get(signals.RUNNING.of(name), 0.0) > 0.5)
 
     def note_order(self, name: str, state: State, now: float, setpoints: Setpoints) -> State:
         is_on = setpoints.equipment_kw.get(name, 0.0) > 0

@@ -233,8 +233,8 @@ class Vehicle(Equipment):
             state["doubted"] = 1.0
         state["reported"] = share
 
-    def is_on_course(self, name: str, state: State, planned: Row) -> bool:
-        off_kwh = self.level_kwh(state) - planned[signals.LEVEL.of(name)]
+    def is_on_course(self, name: str, state: State, ended: Row, coming: Row) -> bool:
+        off_kwh = self.level_kwh(state) - ended[signals.LEVEL.of(name)]
         return not state.get("plugged") or abs(off_kwh) <= _ROUNDING * self.capacity_kwh
 
     def measured_flow_kw(self, carrier: str, state: State) -> float | None:

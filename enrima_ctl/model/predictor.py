@@ -18,9 +18,10 @@ Iterate = tuple[Array, Array, Array]
 _MOST_STEPS = 50
 # How far inside its bounds the first point is put. A program that has changed much needs the
 # second: from the first, its early steps together go less than this share of the way.
-_NEAR_PUSH, _FAR_PUSH, _EARLY_STEPS, _LEAST_PROGRESS = 1e-3, 0.1, 5, 0.15
+_NEAR_PUSH, _FAR_PUSH, _EARLY_STEPS, _LEAST_PROGRESS = 1e-2, 0.1, 5, 0.15
 _TO_BOUNDARY = 0.995
-_LEAST_SHARE, _MOST_SHARE = 0.03, 0.3
+# Each step aims at this share of the mean product of gaps and multipliers.
+_CENTRING = 0.02
 _STUCK = 1e-6  # The share of a Newton step under which there is no more progress.
 # Lets the factorisation do without pivoting. Its square must stay well above the rounding error.
 _REGULARITY = 1e-7
@@ -85,12 +86,9 @@ class Predictor:
         size, fixed = len(point), np.flatnonzero(~free)
         left, right = self._solve.arguments
         gap_moves, push_moves = np.empty((2, len(gaps)))
-        primal = dual = 0.5
         progress = 0.0
         for step in range(1, _MOST_STEPS + 1):
-            # The further the last step went, the more of the way to the barrier this one asks.
-            share = min(max((1 - min(primal, dual)) ** 2, _LEAST_SHARE), _MOST_SHARE)
-            target = max(share * float(gaps @ pushes) / len(gaps), self._barrier)
+            target = max(_CENTRING * float(gaps @ pushes) / len(gaps), self._barrier)
             ratios = pushes / gaps
             diagonal = np.bincount(bounded, ratios[:bounds], size)
             diagonal[fixed], diagonal[rows] = _FIXED, -1 / ratios[bounds:]
