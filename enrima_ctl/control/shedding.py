@@ -77,12 +77,8 @@ def _loads(site: Site, carrier: str, row: Row, setpoints: Setpoints, latest: Rea
 
 def _unshed_kw(carrier: str, row: Row, loads: Loads) -> float:
     """What a plan's step draws, less what it makes, apart from the load and all that is shed."""
-    flows = ((signals.split(key), kw) for key, kw in row.items())
-    return -sum(
-        kw
-        for (kind, name, owner), kw in flows
-        if (kind, name) == ("flow", carrier) and owner not in (*RESERVED_OWNERS, *loads)
-    )
+    flows = signals.flows_of(carrier, row).items()
+    return -sum(kw for owner, kw in flows if owner not in RESERVED_OWNERS and owner not in loads)
 
 
 def _by_load_kw(carrier: str, row: Row, loads: Loads, latest: Readings) -> float | None:

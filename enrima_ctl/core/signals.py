@@ -55,7 +55,8 @@ class Signal:
 
     def by_owner(self, columns: Mapping[str, T]) -> dict[str, T]:
         """The columns of this signal, by the name of the zone, carrier or equipment."""
-        return {split(key)[1]: value for key, value in columns.items() if find(key) is self}
+        alike = (key for key in columns if key.endswith(self.quantity))
+        return {split(key)[1]: columns[key] for key in alike if find(key) is self}
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,12 @@ def order(key: str, table: str | None, signal: Signal) -> Order:
 def flow(carrier: str, owner: str) -> str:
     """The column of one owner's flow into a carrier. See ``FLOW``."""
     return f"flow.{carrier}.{owner}"
+
+
+def flows_of(carrier: str, columns: Mapping[str, T]) -> dict[str, T]:
+    """The columns of a carrier's flows, by owner."""
+    prefix = flow(carrier, "")
+    return {key[len(prefix) :]: columns[key] for key in columns if key.startswith(prefix)}
 
 
 @lru_cache(maxsize=4096)

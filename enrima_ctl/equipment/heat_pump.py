@@ -46,6 +46,19 @@ _SHED_REST_S = 600.0
 _datasheet = lru_cache(maxsize=64)(Datasheet)
 
 
+def _shape(points: Any, source_c: Value) -> Performance:
+    """By a datasheet, or else by Carnot."""
+    if points:
+        return _datasheet(points).at(np.asarray(source_c))
+    return Performance(np.asarray(source_c), 0, 0, 0, 0)
+
+
+@lru_cache(maxsize=64)
+def _rated_shape(points: Any, source_c: float, supply_c: float) -> tuple[float, float]:
+    rated = _shape(points, source_c)
+    return float(rated.cop(supply_c)), float(rated.capacity_kw(supply_c))
+
+
 class ReverseCycle(Table):
     """A heat pump's cooling."""
 
@@ -170,17 +183,18 @@ class HeatPump(Unit):
 
     def performance(self, outdoor_c: Value) -> Performance:
         """Its capacity and COP in this weather, through the nameplate's point. For numbers only."""
-        source_c, supply_c = self.source_c(outdoor_c), self.rated_supply_c
-        shape, rated = (
-            _datasheet(self.datasheet).at(each) if self.datasheet else Performance(each, 0, 0, 0, 0)
-            for each in map(np.asarray, (source_c, self.rated_source_c))
-        )
+        source_c = self.source_c(outdoor_c)
+        shape = _shape(self.datasheet, source_c)
+        cop, capacity_kw = _rated_shape(self.datasheet, self.rated_source_c, self.rated_supply_c)
         kept = 1 - self.defrost_loss * frost(source_c)
         return shape._replace(
-            log_grade=shape.log_grade + np.log(kept * self.rated_cop / rated.cop(supply_c)),
-            log_capacity=shape.log_capacity
-            + np.log(kept * self.capacity_kw / rated.capacity_kw(supply_c)),
+            log_grade=shape.log_grade + np.log(kept * self.rated_cop / cop),
+            log_capacity=shape.log_capacity + np.log(kept * self.capacity_kw / capacity_kw),
         )
+
+    @property
+    def rated_input_kw(self) -> float:
+        return _rated_input_kw(self)
 
     def efficiency_at(self, outdoor_c: Value, circuit_c: Value) -> Value:
         return self.performance(outdoor_c).cop(self.supply_temp_c or circuit_c)
@@ -269,6 +283,12 @@ class HeatPump(Unit):
 
     def on_demand(self, order: DeviceOrder) -> DeviceOrder:
         return self.uncapped({} if order.get("mode") == "blocked" else order)
+
+
+@lru_cache(maxsize=64)
+def _rated_input_kw(pump: HeatPump) -> float:
+    """Each step asks for it many times."""
+    return super(HeatPump, pump).rated_input_kw
 
 
 class HeatPumpModel(UnitModel):

@@ -119,19 +119,17 @@ class MeterTracker:
             return load_kw
         bought_kw = readings.get(signals.PURCHASE_READING.of(name))
         sold_kw = readings.get(signals.SALE_READING.of(name))
-        planned = {
-            signals.split(key)[2]: kw
-            for key, kw in last.row.items()
-            if key.startswith(signals.flow(name, ""))
-            and signals.split(key)[2] not in RESERVED_OWNERS
-        }
+        if bought_kw is None or elapsed.shadow or name == self._site.heat_carrier:
+            return None
+        flows = signals.flows_of(name, last.row).items()
+        planned = {owner: kw for owner, kw in flows if owner not in RESERVED_OWNERS}
         measured = {
             owner: kw
             for owner in planned.keys() & self._site.equipment.keys()
             if (kw := self._site.equipment[owner].measured_flow_kw(name, states[owner])) is not None
         }
         # With no device to steer, the main meter is left to tell the zones' heat.
-        if bought_kw is None or not measured or elapsed.shadow or name == self._site.heat_carrier:
+        if not measured:
             return None
         # A battery that only balances the meter sells nothing.
         orders = last.setpoints.devices

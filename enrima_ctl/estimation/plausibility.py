@@ -63,10 +63,11 @@ class PlausibilityCheck:
     def screen(self, observation: Observation, elapsed: Elapsed) -> Observation:
         """The observation without the readings that cannot be true."""
         now, readings, latest = elapsed.now, dict(observation.readings), dict(observation.latest)
+        passed = replace(elapsed, readings=readings)
         # Temperatures go first, since meters are held against those that passed.
         for name in sorted(self._known & readings.keys(), key=lambda n: ("_temp" not in n, n)):
             watch = self._watches.setdefault(name, SensorWatch())
-            expect = self._expect(name, replace(elapsed, readings=readings), observation.forecasts)
+            expect = self._expect(name, passed, observation.forecasts)
             if name in latest and not expect.low <= latest[name] <= watch.highest(now, expect):
                 del latest[name]
             if fault := watch.judge(now, readings[name], expect):

@@ -16,7 +16,7 @@ from enrima_ctl.model.solver import NEGLIGIBLE, Solution, SolveError, Solver
 # In closed loop, switches are 0 or 1 this far ahead, and a share of each step after that.
 _COMMITTED_S = 12 * HOUR_S
 # A schedule that still fits is kept this long, and compared with the relaxed plan this often.
-_KEPT_S, _CHECKED_S = 3 * HOUR_S, HOUR_S
+_KEPT_S, _CHECKED_S = 4 * HOUR_S, 2 * HOUR_S
 _EARLY_S = 60.0
 # As shares of the bill of the committed steps: how near the best a search must come, and how much
 # more a kept schedule may lose against the relaxed plan than it did when it was new.
@@ -40,7 +40,7 @@ class _Schedule:
     checked_s: float
     """When it was last compared with the relaxed plan."""
     foretold: tuple[Array, Array] = (np.zeros(1), np.zeros(1))
-    """Instants, and the objective that a plan has at each if nothing unforeseen happens."""
+    """Instants, and what remains to be paid at each if nothing unforeseen happens."""
 
 
 class Commitment:
@@ -69,13 +69,13 @@ class Commitment:
         followed = self._follow_kept(kept, numbers, near, deadline) if kept and near else None
         if kept and followed and near_relaxed:
             foretold_eur = float(np.interp(now, *kept.foretold))
-            is_foretold = abs(followed.objective - foretold_eur) <= kept.slack_eur
-            if is_foretold and now < kept.checked_s + _CHECKED_S - _EARLY_S:
-                return near_relaxed, self._keep(kept, numbers, followed, foretold_eur)
+            strayed_eur = self._remaining_eur(kept, numbers, followed).item(0) - foretold_eur
+            if abs(strayed_eur) <= kept.slack_eur and now < kept.checked_s + _CHECKED_S - _EARLY_S:
+                return near_relaxed, self._keep(kept, numbers, followed, strayed_eur)
         relaxed = self._solver.solve(numbers, near_relaxed, deadline, is_final=False)
         if kept and followed and followed.objective - relaxed.objective <= kept.tolerated_eur:
             kept = replace(kept, checked_s=now)
-            return relaxed, self._keep(kept, numbers, followed, followed.objective)
+            return relaxed, self._keep(kept, numbers, followed)
         return relaxed, self.decide(numbers, relaxed, deadline)
 
     def decide(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:
@@ -98,7 +98,7 @@ class Commitment:
         slack_eur = max(_STALE * bill_eur, gap_eur)
         tolerated_eur = solution.objective - relaxed.objective + slack_eur
         new = _Schedule(edges[: steps + 1], patterns, tolerated_eur, slack_eur, edges[0])
-        return self._keep(new, numbers, solution, solution.objective)
+        return self._keep(new, numbers, solution)
 
     def _follow_kept(
         self, kept: _Schedule, numbers: Numbers, near: Solution, deadline: float
@@ -109,12 +109,23 @@ class Commitment:
         return None
 
     def _keep(
-        self, schedule: _Schedule, numbers: Numbers, solution: Solution, objective_eur: float
+        self, schedule: _Schedule, numbers: Numbers, solution: Solution, strayed_eur: float = 0.0
     ) -> Solution:
-        """Keep a schedule, with what remains of an objective as each step is paid."""
-        paid_eur = np.append(0.0, self._costs_eur(numbers, solution).cumsum())
-        self._kept = replace(schedule, foretold=(numbers.outlook.edges, objective_eur - paid_eur))
+        """Keep a schedule. What it has strayed since it was checked goes on adding up."""
+        foretold_eur = self._remaining_eur(schedule, numbers, solution) - strayed_eur
+        self._kept = replace(schedule, foretold=(numbers.outlook.edges, foretold_eur))
         return self._with_starts(numbers, solution)
+
+    def _remaining_eur(self, schedule: _Schedule, numbers: Numbers, solution: Solution) -> Array:
+        """At each edge, the plan's penalties and what is left of the bill of a schedule's steps.
+
+        The later bill is left out, since each hour adds a step to it.
+        """
+        costs_eur, ends = self._costs_eur(numbers, solution), numbers.outlook.edges[1:]
+        paid_eur = np.append(0.0, costs_eur.cumsum())
+        return np.asarray(
+            solution.objective - costs_eur[ends > schedule.edges[-1]].sum() - paid_eur
+        )
 
     def _best(self, numbers: Numbers, relaxed: Solution, deadline: float) -> Solution:
         """Search the whole horizon, and again around each better solution that the NLP gives."""
