@@ -99,7 +99,7 @@ def _is_due(site: Site, plan: Trace, now: float) -> bool:
     """Whether a plan's second step begins now, is a control step long, and begins no new hour."""
     if len(plan) < 3:
         return False
-    begins, ends = plan.edges[1:3].tolist()
+    begins, ends = float(plan.edges[1]), float(plan.edges[2])
     return abs(now - begins) < EARLY_S and ends == next_boundary(site, now) and begins % HOUR_S > 0
 
 

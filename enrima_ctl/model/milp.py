@@ -34,7 +34,7 @@ _SIMPLEX: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 1,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
-# The shares of the gap that a dive pays to switch on a group, or one step, without trying otherwise.
+# The shares of the gap that a dive pays to switch on a group, or one step, with no second try.
 _CHEAP_GROUP, _CHEAP_ONE = 0.5, 0.3
 # A quick search does not branch for less. It would win a tenth of that, in ten times the time.
 _WORTH_BRANCHING_EUR = 0.15
