@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from enrima_ctl.building.air_system import LEAST_DIFFERENCE_K, UNDER_LIMIT_K
 from enrima_ctl.building.coil import Coil
 from enrima_ctl.building.emitters.base import Emitter, ZoneSupply
 from enrima_ctl.core import signals
@@ -195,9 +196,19 @@ class AirTerminal(Emitter):
         fresh_m3_s = elapsed.last.row[signals.FRESH_AIR.of(zone)]
         on = self.running_share(elapsed)
         on = float(fresh_m3_s > 0) if on is None else on
+        return on * float(self.least_flow_kw(fresh_m3_s, air_c, outdoor_c, self._supply_c(elapsed)))
+
+    def _supply_c(self, elapsed: Elapsed) -> float | None:
+        assert elapsed.last
         order = None if elapsed.shadow else elapsed.last.setpoints.air_handlers.get(self.name)
-        supply_c = order.supply_air_temp_c if order else None
-        return on * float(self.least_flow_kw(fresh_m3_s, air_c, outdoor_c, supply_c))
+        return order.supply_air_temp_c if order else None
+
+    def most_cooling_kw(self, elapsed: Elapsed, air_c: float) -> float:
+        if not self.unit.supply_air_c:
+            return self.cooling_coil_kw
+        colder_k = air_c - UNDER_LIMIT_K - (self._supply_c(elapsed) or self.unit.supply_air_c[0])
+        extra_m3_s = self.duct.max_flow_m3_s - self.duct.min_flow_m3_s
+        return AIR_KJ_M3K * extra_m3_s * max(colder_k, LEAST_DIFFERENCE_K)
 
     def least_flow_kw(
         self, fresh_m3_s: Value, air_c: Value, outdoor_c: Value, supply_c: float | None = None

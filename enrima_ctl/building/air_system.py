@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
 
 # Air flows are worked out for a zone this far under its upper comfort limit.
-_UNDER_LIMIT_K = 1.0
-_LEAST_DIFFERENCE_K = 3.0
+UNDER_LIMIT_K = 1.0
+LEAST_DIFFERENCE_K = 3.0
 # Supply air that misses its temperature for lack of a coil costs this share of the dearest kWh.
 _DRIFT_PRICE = 10.0
 
@@ -167,7 +167,7 @@ class _Terminal(CoilSupply):
         super().prepare(numbers, needs)
         emitters = [each for each in self._site.emitters_of(self.zone) if each.ducted]
         factor = numbers.start.zones[self.zone].model.radiator_factor
-        self.usual_c = np.minimum(needs.warmest_c, needs.upper_c - _UNDER_LIMIT_K)
+        self.usual_c = np.minimum(needs.warmest_c, needs.upper_c - UNDER_LIMIT_K)
         self.takes_heat_kw = np.minimum(
             needs.takes_heat_kw, factor * sum(each.rated_kw for each in emitters)
         )
@@ -223,8 +223,8 @@ class _VolumeTerminal(_Terminal):
         system, duct = self._system, self._duct
         self._removed = program.variable(AIR_KJ_M3K * duct.max_flow_m3_s)
         self.cooling, self.removed_kw = [self._removed], self._removed.symbol
-        self._zone_c = program.parameter()
-        carried_kj_m3 = AIR_KJ_M3K * (self._zone_c.symbol - system.supply_c)
+        self._zone_c, self._factor = program.parameter(), program.parameter(1)
+        carried_kj_m3 = self._factor.symbol * AIR_KJ_M3K * (self._zone_c.symbol - system.supply_c)
         self.extra_m3_s = self.removed_kw / carried_kj_m3
         spare_kw = (duct.max_flow_m3_s - self.base.symbol) * carried_kj_m3 - self.removed_kw
         program.require_positive(f"{self.zone}.air_flow", spare_kw / self._removed.size + 1e-6)
@@ -235,14 +235,15 @@ class _VolumeTerminal(_Terminal):
     def load(self, numbers: Numbers) -> None:
         super().load(numbers)
         outdoor_c = numbers.outlook[signals.OUTDOOR_TEMP.name]
+        numbers.set(self._factor, numbers.start.zones[self.zone].cooling_factor)
         self._warmest_c = self._system.spec.warmest_supply_c(outdoor_c)
         self.idle_loss_kw_k = AIR_KJ_M3K * self._base_m3_s * self.in_use
         self.idle_gain_kw = self.idle_loss_kw_k * (self._warmest_c - outdoor_c)
 
     def prepare(self, numbers: Numbers, needs: ZoneNeeds) -> None:
         super().prepare(numbers, needs)
-        zone_c = needs.upper_c - _UNDER_LIMIT_K
-        numbers.set(self._zone_c, np.maximum(zone_c, self._warmest_c + _LEAST_DIFFERENCE_K))
+        zone_c = needs.upper_c - UNDER_LIMIT_K
+        numbers.set(self._zone_c, np.maximum(zone_c, self._warmest_c + LEAST_DIFFERENCE_K))
         can_vary = self._base_m3_s < self._duct.max_flow_m3_s
         numbers.bound(self._removed, 0.0, np.where(needs.cooling_is_useful & can_vary, np.inf, 0))
 

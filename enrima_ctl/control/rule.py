@@ -180,6 +180,10 @@ class SelfTuningRule:
         for name, rule in self._zones.items():
             read_c = readings.get(signals.ZONE_TEMP_READING.of(name))
             rule.observe(outlook, read_c, ordered.zones[name])
+        # Where a plan has lowered the supply air, trimming goes on from there and not with a jump.
+        for name, order in ordered.air_handlers.items():
+            if name in self._supply_c and order.on and order.supply_air_temp_c is not None:
+                self._supply_c[name] = order.supply_air_temp_c
 
     def estimates(self) -> dict[str, float]:
         """What it has learnt, by column."""

@@ -39,7 +39,7 @@ class ZoneStart:
     risk: ModelRisk | None = None
     """None takes the model for true, as a single plan does."""
     cooling_factor: float = 1.0
-    """What its cooling coils have shown that they give, against their nameplates."""
+    """What its cooling has shown that it gives, against the nameplates."""
 
 
 @dataclass(frozen=True)

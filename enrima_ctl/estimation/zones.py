@@ -70,11 +70,11 @@ class ZoneTracker:
         self._models = {name: thermal_model(zone) for name, zone in site.zones.items()}
         self._estimators: dict[str, ZoneEstimator] = {}
         self._read_at: dict[str, float] = {}
-        coils_kw = {
-            n: sum(each.cooling_coil_kw for each in site.emitters_of(n)) for n in site.zones
+        self._cooling_factors = {
+            name: 1.0
+            for name in site.zones
+            if site.control.learn and any(e.rated_cooling_kw for e in site.emitters_of(name))
         }
-        self._coils_kw = {name: kw for name, kw in coils_kw.items() if kw and site.control.learn}
-        self._cooling_factors = dict.fromkeys(self._coils_kw, 1.0)
         self._departing: set[str] = set()
         self._gates = {name: TransientGate() for name in site.zones}
         self._ordered: Setpoints | None = None
@@ -172,14 +172,14 @@ class ZoneTracker:
 
     def _learn_cooling(self, name: str, elapsed: Elapsed, air_c: float, heat_kw: float) -> None:
         assert elapsed.last
-        if name in self._coils_kw:
+        most_kw = sum(e.most_cooling_kw(elapsed, air_c) for e in self._site.emitters_of(name))
+        # While the air's temperature moves, an error in its heat capacity passes for cooling.
+        was_c = elapsed.last.readings.get(signals.ZONE_TEMP_READING.of(name), math.inf)
+        if most_kw and name in self._cooling_factors and was_c - air_c < _SHORT_K:
             ordered_c = elapsed.last.setpoints.zones[name].cooling_temp_c
             is_short = air_c > ordered_c + _SHORT_K and not elapsed.shadow
             self._cooling_factors[name] = updated_cooling_factor(
-                self._cooling_factors[name],
-                -heat_kw / self._coils_kw[name],
-                is_short,
-                elapsed.hours,
+                self._cooling_factors[name], -heat_kw / most_kw, is_short, elapsed.hours
             )
 
     def _advance(self, name: str, sample: Sample) -> float:

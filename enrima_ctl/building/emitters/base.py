@@ -118,6 +118,10 @@ class Emitter(Table):
         """What its nameplate says that it could give in the step that ended."""
         return self.rated_kw
 
+    def most_cooling_kw(self, elapsed: Elapsed, air_c: float) -> float:
+        """The same for the cooling that its thermostat calls for."""
+        return self.cooling_coil_kw
+
     def unstopped_kw(self, zone: str, elapsed: Elapsed) -> float:
         """What it gave besides in that step, if nothing obeys an order to stop."""
         return 0.0
