@@ -132,6 +132,16 @@ def test_a_radiator_that_stands_for_a_floor_gives_its_heat_late():
     assert given_kw[1:] == pytest.approx((taken_kw[1:] + given_kw[:-1]) / 2, abs=0.01)
 
 
+def test_a_floor_s_stand_in_uses_a_cheap_hour_without_a_surge():
+    site = load_site(HERE.parents[1] / "benchmarks" / "sites" / "released-house.toml")
+    price = hourly(site, [0.3] * 8 + [0.12] + [0.3] * 39)
+    forecasts = {"price_electricity_eur_kwh": price, "outdoor_temp_c": hourly(site, [0] * 48)}
+    controller, seen = Controller(site), Observation({"zone_temp/main": 20.7}, forecasts)
+    plan = [controller.step(now, seen) for now in price.start[:2]][-1].plan
+    heat_kw = plan["circuit.heating.heat_kw"]
+    assert 1 < heat_kw[7] - heat_kw[6] < 3
+
+
 def test_the_margin_starts_wide_and_fades_while_the_room_is_warm(undisturbed):
     margins_k = [decision.estimates["zone.main.margin_k"] for decision in undisturbed[1]]
     assert margins_k[0] == pytest.approx(0.6)

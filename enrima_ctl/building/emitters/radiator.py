@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 _RESERVE_PRICE = 3.0
 # Up to this exponent it stands for a heated floor, of which only the least delay is certain.
 _FLOOR_EXPONENT, _FLOOR_LAG_H = 1.15, 1.0
+# A floor's cool water takes more heat in a surge than its room gets, and all of it at the surge's
+# poor COP. An hour at the nameplate output over the room's costs this share of it again.
+_SURGE_PRICE = 0.5
 _LAGGED, _UNSTOPPED = "lagged_heat_kw", "unstopped_kw"
 _OWN_HEAT = signals.column("zone", "radiator_heat_kw", "kW", "Radiator heat", internal=True)
 
@@ -136,13 +139,16 @@ class Radiator(WaterEmitter):
 class _Lag:
     """A first-order delay from the water to the room. A plan with no history has none."""
 
-    def __init__(self, program: Program, zone: str, water_kw: Value, size_kw: float):
+    def __init__(self, program: Program, zone: str, water_kw: Value, nominal_kw: float):
+        size_kw = nominal_kw / 10
         self._zone, self.given = zone, program.variable(size_kw)
         self._start, self._lag_h = program.parameter(1), program.parameter(1)
         given_kw = self.given.symbol
         rise_kw_h = (given_kw - program.before(self._start.symbol, given_kw)) / program.hours.symbol
         balance_kw = water_kw - given_kw - self._lag_h.symbol * rise_kw_h
         program.require_zero(f"{zone}.lag", balance_kw / size_kw)
+        price = _SURGE_PRICE * program.dearest_eur_kwh.symbol
+        program.penalise(price * (water_kw - given_kw) ** 2 / nominal_kw)
 
     def load(self, numbers: Numbers, factor: float) -> None:
         state = numbers.start.of(self._zone)
@@ -176,7 +182,7 @@ class RadiatorModel(WaterSupply):
         spare_kw = self.draw(program, self.heat_kw, output_kw(spec.full_flow_m3_s), self._heat.size)
         program.outputs[_OWN_HEAT.of(zone)] = self.heat_kw
         self._lag = (
-            _Lag(program, zone, self.heat_kw, self._heat.size)
+            _Lag(program, zone, self.heat_kw, spec.nominal_kw)
             if spec.is_slow(program.site)
             else None
         )
