@@ -9,7 +9,7 @@ from enrima_ctl.site import load_site
 from enrima_ctl.site.load import change_site
 from enrima_sim.baselines.current import run_current
 from enrima_sim.baselines.rule import Tunable
-from enrima_sim.baselines.rules import Rulebook, run_rules, tune_rules
+from enrima_sim.baselines.rules import Rulebook, Tuned, run_rules, searches, tune_rules
 from enrima_sim.baselines.timers import best_early_start_h, run_schedule
 from enrima_sim.baselines.tuning import sample, score_eur, search
 from enrima_sim.scenario import build_scenario
@@ -132,12 +132,21 @@ def test_summer_is_tuned_on_its_own_weeks(monkeypatch):
     outdoor_c = hourly(site, [0] * 24 * 40 + [20] * 24 * 25, site.typical_day.date)
     scenario = build_scenario(site, 60, series={"outdoor_temp_c": outdoor_c})
 
-    def weather(parts):
-        return {"weeks": len(parts), "c": parts[-1].steps["outdoor_temp_c"].mean()}
+    def weather(parts, prefix=""):
+        found = {"weeks": len(parts), "c": parts[-1].steps["outdoor_temp_c"].mean()}
+        return Tuned(prefix, 0.0, found)
 
     monkeypatch.setattr("enrima_sim.baselines.rules._tuned", weather)
     found = {"weeks": 4, "c": 0, "summer.weeks": 2, "summer.c": 20}
     assert tune_rules(scenario) == pytest.approx(found)
+
+
+def test_the_descents_that_run_side_by_side_find_what_one_search_does():
+    site = house(heating={"supply_temp_c": 70, "min_supply_temp_c": 30})
+    scenario = build_scenario(site, 2)
+    book = Rulebook(scenario)
+    assert len(searches(scenario)) == 2
+    assert tune_rules(scenario) == search(book.settings(), lambda c: score_eur(site, book.run(c)))
 
 
 def test_a_year_is_tuned_on_weeks_of_every_season():

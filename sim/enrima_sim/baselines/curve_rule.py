@@ -1,12 +1,14 @@
 """The heating curves of the baselines."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from enrima_ctl.core import signals
-from enrima_ctl.core.orders import CircuitOrder
+from enrima_ctl.core.orders import CircuitOrder, ZoneSetpoints
 from enrima_ctl.core.series import Array
 from enrima_sim.baselines.rule import Almanac, Chosen, Draft, Rule, Tunable, thermostat
 from enrima_sim.plants.circuit import own_curve_c
@@ -67,20 +69,21 @@ class CurveRule(Rule):
     def prepare(self, chosen: Chosen) -> None:
         spec, outdoor_c = self.spec, self.almanac.scenario.steps["outdoor_temp_c"]
         self._own_c, self._chosen = own_curve_c(spec, outdoor_c), chosen
+        self._raised = cache(self._raise)
         turned_k = chosen.get("steeper", 0.0) * (self._own_c - own_curve_c(spec, _PIVOT_C))
         priced_k = chosen.get("dear_hours_lower_k", 0.0) * (self._dear.mean() - self._dear)
         self._curve_c = self._own_c + chosen.get("shift_k", 0.0) + turned_k + priced_k
 
+    def _raise(self, was: ZoneSetpoints, heating_c: float) -> ZoneSetpoints:
+        raised = thermostat(self.almanac.scenario.site, heating_c, was.cooling_temp_c)
+        return replace(was, zone_temp_c=raised.zone_temp_c)
+
     def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
         spec, chosen = self.spec, self._chosen
-        under_k = max(
-            (
-                max(lower_c.item(step), orders.zones[zone].zone_temp_c * self._is_steered)
-                - readings[signals.ZONE_TEMP_READING.of(zone)]
-                for zone, lower_c in self._lower_c.items()
-            ),
-            default=0.0,
-        )
+        under_k = -math.inf if self._lower_c else 0.0
+        for zone, lower_c in self._lower_c.items():
+            wanted_c = max(lower_c.item(step), orders.zones[zone].zone_temp_c * self._is_steered)
+            under_k = max(under_k, wanted_c - readings[signals.ZONE_TEMP_READING.of(zone)])
         supply_c = self._curve_c.item(step) + chosen.get("room_influence_k_k", 0) * max(under_k, 0)
         supply_c += chosen.get("warm_room_lower_k_k", 0) * min(under_k + _WARM_ROOM_K, 0)
         supply_c = min(max(supply_c, spec.lowest_c), spec.supply_temp_c)
@@ -93,5 +96,4 @@ class CurveRule(Rule):
         for zone in self._lower_c if (up_k := chosen.get("thermostats_up_k")) else ():
             was = orders.zones[zone]
             heating_c = min(was.zone_temp_c + (up_k or 0.0), was.cooling_temp_c - 0.5)
-            raised = thermostat(orders.site, heating_c, was.cooling_temp_c)
-            orders.zones[zone] = replace(was, zone_temp_c=raised.zone_temp_c)
+            orders.zones[zone] = self._raised(was, heating_c)

@@ -1,11 +1,15 @@
 """The baseline ``rules``: what a good engineer would program, tuned with hindsight."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
 from enrima_ctl.control.types import Observation, Setpoints
 from enrima_ctl.core.trace import Trace
 from enrima_sim.baselines.air_rules import AirHandlerRule
 from enrima_sim.baselines.curve_rule import CurveRule
 from enrima_sim.baselines.rule import Almanac, Chosen, Draft, Rule, Tunable
-from enrima_sim.baselines.tuning import sample, score_eur, search
+from enrima_sim.baselines.tuning import descend, remembered, sample, score_eur, search, starts
 from enrima_sim.baselines.zone_rule import ZoneClockRule
 from enrima_sim.plants.equipment import EQUIPMENT
 from enrima_sim.runs.loop import run_baseline
@@ -52,7 +56,7 @@ class Rulebook:
         """Go through the scenario. A setting that is left out has its starting value."""
         scenario, site = self._scenario, self._scenario.site
         _prepare(self._rules, chosen)
-        summer_rules, is_summer = self._rules, self._almanac.summer()
+        summer_rules, is_summer = self._rules, self._almanac.summer().tolist()
         if own := {
             name: chosen[key] for name in self.settings() if (key := _SUMMER + name) in chosen
         }:
@@ -68,27 +72,50 @@ class Rulebook:
         return run_baseline(scenario, baseline)
 
 
+class Tuned(NamedTuple):
+    """The end of one search."""
+
+    prefix: str
+    """What its settings' names begin with, which says for which season they are."""
+    score_eur: float
+    chosen: dict[str, float]
+
+
 def tune_rules(scenario: Scenario) -> dict[str, float]:
-    """The settings with the least cost plus priced discomfort.
+    """The settings with the least cost plus priced discomfort."""
+    return best_of([job() for job in searches(scenario)])
+
+
+def searches(scenario: Scenario) -> list[Callable[[], Tuned]]:
+    """The parts of the tuning that can run at the same time.
 
     A long run is searched further. If its sample holds summer and other weeks, each gets its own.
     """
     parts = sample(scenario)
     if len(parts) == 1:
-        return _tuned(parts, in_pairs=False)
+        every = starts(Rulebook(scenario).settings())
+        return [partial(_tuned, parts, start=start) for start in every]
     summer = [part for part in parts if Almanac(part).summer().mean() > 0.5]
     if len(summer) in (0, len(parts)):
-        return _tuned(parts)
-    chosen = _tuned([part for part in parts if part not in summer])
-    return chosen | {_SUMMER + name: value for name, value in _tuned(summer).items()}
+        return [partial(_tuned, parts)]
+    others = [part for part in parts if part not in summer]
+    return [partial(_tuned, others), partial(_tuned, summer, _SUMMER)]
 
 
-def _tuned(parts: list[Scenario], in_pairs: bool = True) -> dict[str, float]:
+def best_of(results: Sequence[Tuned]) -> dict[str, float]:
+    """The best settings that were found for each season."""
+    seasons = {each.prefix: [r for r in results if r.prefix == each.prefix] for each in results}
+    best = (min(found, key=lambda each: each.score_eur) for found in seasons.values())
+    return {each.prefix + name: value for each in best for name, value in each.chosen.items()}
+
+
+def _tuned(parts: list[Scenario], prefix: str = "", start: Chosen | None = None) -> Tuned:
+    """One descent from a ``start``, or else the whole search."""
     site, books = parts[0].site, [Rulebook(part) for part in parts]
     settings = {name: each for book in books for name, each in book.settings().items()}
-    return search(
-        settings, lambda chosen: sum(score_eur(site, b.run(chosen)) for b in books), in_pairs
-    )
+    score = remembered(lambda chosen: sum(score_eur(site, book.run(chosen)) for book in books))
+    chosen = search(settings, score, True) if start is None else descend(settings, score, start)
+    return Tuned(prefix, score(chosen), chosen)
 
 
 def run_rules(scenario: Scenario, chosen: Chosen) -> Trace:

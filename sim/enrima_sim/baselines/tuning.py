@@ -47,14 +47,8 @@ def sample(scenario: Scenario) -> list[Scenario]:
     ]
 
 
-def search(
-    settings: Mapping[str, Tunable], score: Callable[[Chosen], float], in_pairs: bool = False
-) -> dict[str, float]:
-    """Coordinate descent: each setting in turn walks along its choices while the score falls.
-
-    It descends from both starts, and keeps the better end. With ``in_pairs``, it then moves each
-    two settings of a rule together, and descends once more.
-    """
+def remembered(score: Callable[[Chosen], float]) -> Callable[[Chosen], float]:
+    """A score that is worked out once for each choice of settings."""
     scores: dict[tuple[float, ...], float] = {}
 
     def scored(chosen: Chosen) -> float:
@@ -63,11 +57,28 @@ def search(
             scores[key] = round(score(chosen), 6)
         return scores[key]
 
+    return scored
+
+
+def starts(settings: Mapping[str, Tunable]) -> list[dict[str, float]]:
+    """The one or two points from which a search descends."""
     first = {name: setting.start for name, setting in settings.items()}
     second = first | {n: s.second_start for n, s in settings.items() if s.second_start is not None}
-    best = min((_descend(settings, scored, start) for start in (first, second)), key=scored)
+    return [first] if second == first else [first, second]
+
+
+def search(
+    settings: Mapping[str, Tunable], score: Callable[[Chosen], float], in_pairs: bool = False
+) -> dict[str, float]:
+    """Coordinate descent: each setting in turn walks along its choices while the score falls.
+
+    It descends from both starts, and keeps the better end. With ``in_pairs``, it then moves each
+    two settings of a rule together, and descends once more.
+    """
+    scored = remembered(score)
+    best = min((descend(settings, scored, start) for start in starts(settings)), key=scored)
     if in_pairs and (moved := _move_pairs(settings, scored, best)) != best:
-        return _descend(settings, scored, moved)
+        return descend(settings, scored, moved)
     return best
 
 
@@ -90,7 +101,7 @@ def _move_pairs(
     return best
 
 
-def _descend(
+def descend(
     settings: Mapping[str, Tunable], scored: Callable[[Chosen], float], start: Chosen
 ) -> dict[str, float]:
     """In the first pass it also tries one choice further, to get over a flat stretch.

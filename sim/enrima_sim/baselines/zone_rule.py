@@ -1,6 +1,7 @@
 """The zones' part of the ``rules`` baseline: start times, and boosts before the dear hours."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ class ZoneClockRule(Rule):
 
     def prepare(self, chosen: Chosen) -> None:
         self._clocks = {name: self._clock(chosen, *band) for name, band in self._bands.items()}
+        self._thermostat = cache(partial(thermostat, self.almanac.scenario.site))
 
     def _clock(self, chosen: Chosen, lower_c: Array, upper_c: Array, occupied: Array) -> _Clock:
         almanac, steps = self.almanac, len(self._dear)
@@ -105,7 +107,7 @@ class ZoneClockRule(Rule):
     def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
         for name, clock in self._clocks.items():
             heating_c, cooling_c = clock.heating_c.item(step), clock.cooling_c.item(step)
-            orders.zones[name] = thermostat(orders.site, heating_c, cooling_c)
+            orders.zones[name] = self._thermostat(heating_c, cooling_c)
             air_c = readings[signals.ZONE_TEMP_READING.of(name)]
             is_needed = not heating_c + _NEAR_K < air_c < cooling_c - _NEAR_K
             orders.running[name] = clock.runs.item(step) or (clock.may_run.item(step) and is_needed)

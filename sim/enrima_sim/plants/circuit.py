@@ -33,6 +33,9 @@ def ordered_water(
 
 def warmest_water_c(site: Site, carrier: str, setpoints: Setpoints, outdoor_c: float) -> float:
     """What a carrier's sources must make: the temperature of its warmest running circuit."""
-    fed = (name for name, circuit in site.all_circuits.items() if circuit.carrier == carrier)
-    waters = (ordered_water(site, name, setpoints, outdoor_c) for name in fed)
-    return max(waters, default=(True, setpoints.supply_water_temp_c))[1]
+    waters = [
+        ordered_water(site, name, setpoints, outdoor_c)
+        for name, circuit in site.all_circuits.items()
+        if circuit.carrier == carrier
+    ]
+    return max(waters)[1] if waters else setpoints.supply_water_temp_c

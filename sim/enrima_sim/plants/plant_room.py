@@ -6,9 +6,10 @@ the load up to their caps, the cheapest first, and a purchase takes its place am
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 
 from enrima_ctl.control.types import Setpoints
-from enrima_ctl.core import billing
+from enrima_ctl.core import billing, signals
 from enrima_sim.plants.equipment import EQUIPMENT, Conditions, Flows
 from enrima_sim.plants.equipment.base import StorePlant, clip, is_water
 from enrima_sim.plants.equipment.converter import Machine
@@ -43,13 +44,20 @@ class PlantRoom:
         plain = [machine for machine in self.machines if not machine.byproducts]
         self._makers = {c: [m for m in plain if m.spec.output == c] for c in names}
         self._stores = {c: [s for s in self.stores if s.spec.carrier == c] for c in names}
-        self._others = [item for item in self.equipment if item not in self.machines]
+        others = [item for item in self.equipment if item not in self.machines]
+        self._suppliers = {c: [o for o in others if c in chain(*o.spec.carriers())] for c in names}
         self._most_bought_kw = {
             n: _limit_kw(c.price_eur_kwh, c.max_purchase_kw) for n, c in carriers
         }
         self._most_sold_kw = {
             n: _limit_kw(c.sale_price_eur_kwh, c.max_sale_kw) for n, c in carriers
         }
+        self._sources = {
+            c: [m for m in (*self._makers[c], *self._chps) if c in (m.spec.output, *m.byproducts)]
+            for c in names
+        }
+        self._is_water = {name: is_water(site, name) for name in names}
+        self._load = {name: signals.LOAD.of(name) for name in names}
         self._prices: dict[str, float] = {}
         self._eur_kwh: dict[str, float] = {}
         self._row: Row = {}
@@ -64,24 +72,23 @@ class PlantRoom:
             eur_kwh, spare_kw = 1e3, self._most_bought_kw[name]
             if self._site.carriers[name].price_eur_kwh is not None:
                 eur_kwh = self._prices[name] = billing.carrier_rates(row, name).cost_eur
-            for machine in (*self._makers[name], *self._chps):
+            for machine in self._sources[name]:
                 spec = machine.spec
-                if name == spec.output or name in machine.byproducts:
-                    machine.eur_kwh = self._eur_kwh[spec.input] / machine.efficiency
-                    machine.eur_kwh += spec.running_cost_eur_kwh
-                    eur_kwh = eur_kwh if machine.byproducts else min(eur_kwh, machine.eur_kwh)
-                    power_kw = min(machine.cap_kw, most_kw[spec.input] * machine.efficiency)
-                    spare_kw += machine.yield_kw(power_kw, name) + machine.buffered_kw
-            if spare_kw < math.inf:
-                spare_kw += sum(each.most_kw(name) for each in self._others)
+                machine.eur_kwh = self._eur_kwh[spec.input] / machine.efficiency
+                machine.eur_kwh += spec.running_cost_eur_kwh
+                eur_kwh = eur_kwh if machine.byproducts else min(eur_kwh, machine.eur_kwh)
+                power_kw = min(machine.cap_kw, most_kw[spec.input] * machine.efficiency)
+                spare_kw += machine.yield_kw(power_kw, name) + machine.buffered_kw
+            for each in self._suppliers[name] if spare_kw < math.inf else ():
+                spare_kw += each.most_kw(name)
             self._eur_kwh[name] = eur_kwh
-            most_kw[name] = max(spare_kw - row[f"carrier.{name}.load_kw"], 0.0)
+            most_kw[name] = max(spare_kw - row[self._load[name]], 0.0)
         return most_kw
 
     def meet(self, flows: Flows) -> None:
         """Add to the zones' flows those of loads, equipment and meters, so that each sums to 0."""
         for name in self._order:
-            flows[name].setdefault("load", -self._row[f"carrier.{name}.load_kw"])
+            flows[name].setdefault("load", -self._row[self._load[name]])
         for item in self.equipment:
             item.run(flows)
         for name in self._order:
@@ -141,7 +148,7 @@ class PlantRoom:
             if machine is None:
                 bought_kw = clip(short_kw, 0.0, self._most_bought_kw[name])
                 short_kw -= bought_kw
-            elif short_kw > (0.0 if is_water(self._site, name) else machine.least_kw):
+            elif short_kw > (0.0 if self._is_water[name] else machine.least_kw):
                 short_kw += machine.given_kw
                 machine.make(short_kw, flows)
                 short_kw -= machine.given_kw
@@ -157,6 +164,8 @@ class PlantRoom:
         sources: list[Machine | None] = [*self._makers[name]]
         if name in self._prices:
             sources.append(None)
+        if len(sources) == 1:
+            return sources
         return sorted(sources, key=lambda source: source.eur_kwh if source else self._prices[name])
 
     def _curtail(self, name: str, own: dict[str, float], net_kw: float) -> float:

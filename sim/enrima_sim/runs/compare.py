@@ -1,15 +1,16 @@
 """The controller beside its baselines, on one plant and one scenario."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
 from enrima_ctl.site.load import change_site
 from enrima_sim.baselines.current import run_current
-from enrima_sim.baselines.rules import run_rules, tune_rules
+from enrima_sim.baselines.rules import best_of, run_rules, searches
 from enrima_sim.baselines.timers import best_early_start_h, run_constant, run_schedule
 from enrima_sim.baselines.tuning import SAMPLE_WEEKS, sample
 from enrima_sim.plants import sensors
@@ -27,25 +28,21 @@ def _is_long(scenario: Scenario) -> bool:
     return bool(scenario.energyplus) or len(scenario.slots) * parts > 1800
 
 
-class Baselines(NamedTuple):
-    """What the controller is compared with, and how that was tuned."""
+class Timers(NamedTuple):
+    """The baselines other than ``rules``, and how ``schedule`` was tuned."""
 
     traces: dict[str, Trace]
     early_start_h: float
-    rules_settings: dict[str, float]
 
 
-def run_baselines(scenario: Scenario) -> Baselines:
-    """Tune each baseline, and run it."""
-    early_h, chosen = best_early_start_h(scenario), tune_rules(scenario)
-    today = scenario.site.current_control
+def _run_timers(scenario: Scenario) -> Timers:
+    early_h, today = best_early_start_h(scenario), scenario.site.current_control
     traces = {
-        "rules": run_rules(scenario, chosen),
         **({"current": run_current(scenario, today)} if today else {}),
         "schedule": run_schedule(scenario, early_h),
         "constant": run_constant(scenario),
     }
-    return Baselines(traces, early_h, chosen)
+    return Timers(traces, early_h)
 
 
 def compare(
@@ -67,21 +64,23 @@ def compare(
             progress(now, decision)
 
     spawns = may_spawn and _is_long(scenario)
-    with in_background([partial(run_baselines, scenario)], spawns) as collect:
+    jobs: list[Callable[[], Any]] = [*searches(scenario), partial(_run_timers, scenario)]
+    with in_background(jobs, spawns, is_busy=True) as collect:
         controlled = run_policy(scenario, policy or controller_policy(site), note)
-        (baselines,) = collect()
-    traces = {"mpc": controlled} | baselines.traces
+        *tuned, timers = collect()
+    chosen = best_of(tuned)
+    traces = {"mpc": controlled, "rules": run_rules(scenario, chosen)} | timers.traces
     assumptions = [*_assumptions(scenario), *_shortfalls(scenario, traces)]
     if failures:
         assumptions.append(f"{len(failures)} solves failed, the first because {failures[0]}.")
     return Comparison(
         site,
         traces,
-        baselines.early_start_h,
+        timers.early_start_h,
         solve_ms,
         len(failures),
         assumptions,
-        rules_settings=baselines.rules_settings,
+        rules_settings=chosen,
     )
 
 

@@ -147,11 +147,15 @@ class HeatPumpPlant(Machine):
 
     def make(self, wanted_kw: float, flows: Flows) -> None:
         super().make(wanted_kw, flows)
-        self.bill(flows)
+        if self._sides:
+            self.bill(flows)
 
     def bill(self, flows: Flows) -> None:
         """Draw for all its duties."""
-        flows[self.spec.input][self.name] = -sum(each.input_kw for each in (self, *self._sides))
+        drawn_kw = self.input_kw
+        for side in self._sides:
+            drawn_kw += side.input_kw
+        flows[self.spec.input][self.name] = -drawn_kw
 
     @property
     def _backup_kw(self) -> float:
@@ -159,13 +163,19 @@ class HeatPumpPlant(Machine):
 
     @property
     def input_kw(self) -> float:
-        return self.drawn_kw(self.power_kw - self._backup_kw, self._compressor_kw) + self._backup_kw
+        if self.power_kw <= self._compressor_kw:
+            return self.drawn_kw(self.power_kw, self._compressor_kw)
+        return self.drawn_kw(self._compressor_kw, self._compressor_kw) + self._backup_kw
 
     @property
     def is_running(self) -> bool:
-        return any(each.power_kw > 0 for each in (self, *self._sides))
+        return self.power_kw > 0 or any(side.power_kw > 0 for side in self._sides)
 
     def record(self) -> dict[str, float]:
-        made_kw = sum(each.power_kw for each in (self, *self._sides)) - self._backup_kw
-        backup = {HEATER.quantity: self._backup_kw} if self._pump.backup_kw else {}
-        return super().record() | {"power_kw": made_kw} | backup
+        record = super().record()
+        for side in self._sides:
+            record["power_kw"] += side.power_kw
+        if self._pump.backup_kw:
+            record[HEATER.quantity] = self._backup_kw
+            record["power_kw"] -= self._backup_kw
+        return record

@@ -53,10 +53,10 @@ class StorageRule(Rule):
         self._fill_kw = min(usable_kwh / hours, spec.max_charge_kw) if hours else 0.0
 
     def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
-        fills, spec = self._fills[step], self.spec
+        fills, spec = self._fills.item(step), self.spec
         if self._is_tank and self._fill_kw:
             orders.equipment_kw[self.name] = self._fill_kw if fills else -spec.max_discharge_kw
-        elif fills or self._keeps[step]:
+        elif fills or self._keeps.item(step):
             least_kw = self._fill_kw if fills else 0.0
             orders.devices[self.name] = {"min_kw": least_kw, "max_kw": spec.max_charge_kw}
 

@@ -1,6 +1,6 @@
 """An electric vehicle on its charger."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -18,6 +18,7 @@ ARRIVAL_H, DEPARTURE_H, ARRIVAL_LEVEL = 0.75, 0.25, 0.08
 # What a driver pays on the road for charge that was missing, relative to the site's mean price.
 _ROADSIDE_PRICE = 3.0
 _NIGHT = (23, 6)
+_BLOCK = 128
 
 
 class VehicleRule(Rule):
@@ -37,14 +38,19 @@ class VehicleRule(Rule):
         rank = almanac.price(self.spec.carrier) * chosen["cheapest_hours"]
         rank += 1e3 * chosen["at_night"] * ~almanac.between(*_NIGHT)
         # The run's end is no departure: its last day is taken to come again.
-        self._rank, self._due, departs = (
+        rank, due, departs = (
             np.append(values, values[-round(24 / almanac.step_h) :])
             for values in (
                 rank,
                 *(truth[s.of(self.name)] for s in (signals.PLUGGED, signals.DEPARTS)),
             )
         )
-        self._departures = np.flatnonzero(np.append(departs[:-1], 1))
+        self._left: list[tuple[float, float, float]] = []
+        """By step, the steps on the charger: its own share, those left, and the better ones."""
+        first = 0
+        for last in np.flatnonzero(np.append(departs[:-1], 1)).tolist():
+            self._left += _steps_left(due[first : last + 1], rank[first : last + 1])
+            first = last + 1
 
     def order(self, step: int, readings: Mapping[str, float], orders: Draft) -> None:
         if self._is_idle:
@@ -54,13 +60,19 @@ class VehicleRule(Rule):
         need_kw = (
             (spec.departure_level - level) * spec.capacity_kwh / spec.charge_efficiency / step_h
         )
-        stay = slice(step, self._departures[self._departures.searchsorted(step)] + 1)
-        due, rank = self._due[stay], self._rank[stay]
-        rate_kw = clip(need_kw / max(due.sum(), 1e-9), self._power_kw, spec.max_charge_kw)
-        better_kw = rate_kw * due[rank < rank[0]].sum()
-        now_kw = clip((need_kw - better_kw) / (due[0] or 1.0), 0.0, rate_kw)
+        own, left, better = self._left[step]
+        rate_kw = clip(need_kw / max(left, 1e-9), self._power_kw, spec.max_charge_kw)
+        now_kw = clip((need_kw - rate_kw * better) / (own or 1.0), 0.0, rate_kw)
         now_kw = max(now_kw, spec.least_kw) if now_kw > 0.01 else 0.0
-        orders.devices[self.name] = {"power_kw": float(now_kw)}
+        orders.devices[self.name] = {"power_kw": now_kw}
+
+
+def _steps_left(due: Array, rank: Array) -> Iterator[tuple[float, float, float]]:
+    better = np.zeros(len(due))
+    for first in range(0, len(due), _BLOCK):  # A vehicle may stay all year.
+        own, later = rank[first : first + _BLOCK, None], slice(first, None)
+        better[first : first + _BLOCK] = np.triu(rank[later] < own) @ due[later]
+    return zip(due.tolist(), due[::-1].cumsum()[::-1].tolist(), better.tolist(), strict=True)
 
 
 def _stays(name: str, spec: Vehicle, scenario: Scenario) -> tuple[Array, Array]:
@@ -113,16 +125,16 @@ class VehiclePlant(EquipmentPlant):
 
     def readings(self, step: int) -> dict[str, float]:
         readings = {signals.PLUGGED_READING.of(self.name): self._plugged.item(step, 0)}
-        if self._plugged[step, 0]:
+        if self._plugged.item(step, 0):
             level = self.level_kwh / self.spec.capacity_kwh
-            level = level if self._is_in[step] else self._levels.item(step)
+            level = level if self._is_in.item(step) else self._levels.item(step)
             readings[signals.LEVEL_READING.of(self.name)] = min(level, 1.0)
         return readings
 
     def run(self, flows: Flows) -> None:
         spec, step, hours = self.spec, self.now.step, self.now.hours
         order_kw = self.device.get("power_kw", self.order_kw)
-        if self.truth["arrives"][step]:
+        if self.truth["arrives"].item(step):
             self.level_kwh = self._levels.item(step) * spec.capacity_kwh
         full_kwh = self._target_kwh if order_kw is None else spec.capacity_kwh
         room_kw = (full_kwh - self.level_kwh) / (hours * spec.charge_efficiency)
