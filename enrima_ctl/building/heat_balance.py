@@ -47,6 +47,9 @@ class ZoneModel(Component):
         self._was_c = program.before(self._start.symbol[0], self.air_c)
         # Neighbours are missing from the thermostat run, so it is trusted less where there are any.
         self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
+        site = program.site
+        neighbours = site.neighbours_kw_k(name)
+        self._floats = not site.can_cool(name) and any(map(site.can_cool, neighbours))
         self._loosest_c = program.site.limits.max_cooling_setpoint_c + self._margin_k
         air = self._spec.ventilation
         flow_m3_s = (air.max_flow_m3_s or 0.0) * (air.kind == "ahu")
@@ -177,6 +180,8 @@ class ZoneModel(Component):
         too_warm = occupied & (warmest_c > upper_c)
         # An empty zone may drift as warm as it likes, but is not heated past its upper limit.
         drifts = ~occupied & (run.air_c > upper_c)
+        if self._floats:  # Chilling its neighbours would cost much, and hardly help it.
+            upper_c = np.where(too_warm, np.maximum(warmest_c, upper_c), upper_c)
         if too_warm.any() and any(supply.cooling for supply in self._supplies):
             run = thermostat_run(start, drivers, lower_c, np.where(occupied, upper_c, np.inf))
         is_heated = (run.heat_kw > 0) & (~too_warm | (upper_c - lower_c > PRECOOL_MARGIN_K))

@@ -1,4 +1,4 @@
-"""What a zone's heaters and cooling coils really give, against their nameplates."""
+"""What a zone's heaters or coolers really give, against their nameplates."""
 
 from enrima_ctl.estimation.heat_range import MOST_FACTOR
 
@@ -7,8 +7,6 @@ _LEAST_FACTOR = 0.3
 _OFF_SHARE = 0.35
 _RISE, _FALL_PER_H, _FORGET_PER_H = 0.6, 0.25, 1 / (24 * 60)
 _MEMORY_H = 48.0
-# A coil that held its setpoint was not flat out, and had at least this much to spare.
-_SPARE = 0.15
 
 
 def averaged_factor(factor: float, shown: float, hours: float) -> float:
@@ -18,7 +16,7 @@ def averaged_factor(factor: float, shown: float, hours: float) -> float:
 
 
 def updated_factor(factor: float, shown: float, is_short: bool, hours: float) -> float:
-    """The capacity factor after a step in which the heaters gave ``shown`` times their nameplate.
+    """The capacity factor after a step in which they gave ``shown`` times their nameplate.
 
     What was given once can be given again. Less counts only while the zone ``is_short`` of its
     setpoint. With no evidence, the factor returns to 1 over two months.
@@ -30,8 +28,3 @@ def updated_factor(factor: float, shown: float, is_short: bool, hours: float) ->
     else:
         factor += _FORGET_PER_H * hours * (1.0 - factor)
     return min(max(factor, _LEAST_FACTOR), MOST_FACTOR)
-
-
-def updated_cooling_factor(factor: float, shown: float, is_short: bool, hours: float) -> float:
-    """The same for cooling coils. A plan that takes them for too weak precools every night."""
-    return updated_factor(factor, shown * (1 if is_short else 1 + _SPARE), is_short, hours)

@@ -12,7 +12,7 @@ from enrima_ctl.core.component import ModelRisk, ZoneStart
 from enrima_ctl.core.observation import Elapsed, IssuedStep, Row, Sample
 from enrima_ctl.core.orders import Setpoints
 from enrima_ctl.core.series import HOUR_S, Array
-from enrima_ctl.estimation.capacity import averaged_factor, updated_cooling_factor, updated_factor
+from enrima_ctl.estimation.capacity import averaged_factor, updated_factor
 from enrima_ctl.estimation.heat_range import MOST_FACTOR, HeatRange, MainMeter, from_thermostat
 from enrima_ctl.estimation.kalman import ZoneEstimator
 from enrima_ctl.estimation.transients import TransientGate
@@ -24,6 +24,8 @@ from enrima_ctl.site.supply import zone_route
 _BLIND_AFTER_S = 3600.0
 # A zone this far under its setpoint gets all the heat that there is.
 _SHORT_K = 0.5
+# So does one that is this far over its upper limit, with all the cooling.
+_TOO_WARM_K = 0.15
 # A setpoint that gives way by this much stops the heating or cooling.
 _RELEASED_K = 2.0
 
@@ -177,8 +179,11 @@ class ZoneTracker:
         was_c = elapsed.last.readings.get(signals.ZONE_TEMP_READING.of(name), math.inf)
         if most_kw and name in self._cooling_factors and was_c - air_c < _SHORT_K:
             ordered_c = elapsed.last.setpoints.zones[name].cooling_temp_c
-            is_short = air_c > ordered_c + _SHORT_K and not elapsed.shadow
-            self._cooling_factors[name] = updated_cooling_factor(
+            limit_c = max(ordered_c, elapsed.last.row[signals.COMFORT_MAX.of(name)])
+            is_short = (
+                air_c > min(ordered_c + _SHORT_K, limit_c + _TOO_WARM_K) and not elapsed.shadow
+            )
+            self._cooling_factors[name] = updated_factor(
                 self._cooling_factors[name], -heat_kw / most_kw, is_short, elapsed.hours
             )
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from builders import HOUSE, plan_day
 from control.room import at, by_hour, restarted
 from enrima_ctl.control.controller import Controller
+from enrima_ctl.control.rule import SelfTuningRule
 from enrima_ctl.control.single_plan import start_at
 from enrima_ctl.control.supply_air import supply_air_c
 from enrima_ctl.control.types import Observation, Override
@@ -184,6 +185,17 @@ def test_a_plan_starts_the_chiller_only_where_outside_air_would_not_do():
     assert supply_for(vav(economiser=False), 12.8, 14.0, 22.0, 24.0, core_m3_s=0.5) == 12.8
 
 
+def test_supply_air_is_trimmed_up_from_where_a_plan_left_it():
+    site = vav()
+    rule, outlook = SelfTuningRule(site), decide(site, NOON, 22.0, 5.0).plan
+    air_c = dict.fromkeys(site.zones, 22.0)
+    usual = rule.setpoints(outlook, air_c)
+    lowered = {"unit": replace(usual.air_handlers["unit"], supply_air_temp_c=13.0)}
+    rule.observe(outlook, {}, replace(usual, air_handlers=lowered))
+    rule.respond(outlook, air_c, 1.0)
+    assert rule.setpoints(outlook, air_c).air_handlers["unit"].supply_air_temp_c == 14.0
+
+
 def test_a_cooling_nameplate_that_is_too_small_does_not_keep_it_precooling():
     controller = Controller(rooftop(cooling={"capacity_kw": 3.0, "cop": 3.0}))
     weather = {"outdoor_temp_c": by_hour(lambda hour: 38.0 if 9 <= hour % 24 < 19 else 24.0)}
@@ -198,6 +210,14 @@ def test_a_cooling_nameplate_that_is_too_small_does_not_keep_it_precooling():
     assert factor > 1.5
     again = restarted(controller).step(at(48), observation)
     assert again.estimates["zone.main.cooling_factor"] == factor
+
+
+def test_a_zone_is_not_chilled_for_a_neighbour_that_has_no_cooling():
+    store = ROOM | {"emitters": [{"kind": "electric_heater", "capacity_kw": 20}]}
+    zones = {"main": ROOM, "store": store | {"neighbours_kw_k": {"main": 0.2}}}
+    plan = plan_at(site_with(zones, air_handlers={"unit": ROOFTOP}), 35.0, 26.0)
+    assert plan["zone.store.temp_c"][NOON] > 26
+    assert plan["zone.main.temp_c"][NOON] > 23.9
 
 
 def test_a_warm_up_runs_the_unit_without_fresh_air():
