@@ -29,7 +29,35 @@ from enrima_sim.scenario import Scenario
 SITES = Path(__file__).parent / "sites"
 TUNED = Path(__file__).parent / "tuned-rules.json"
 MODELS = bundled_weather()[0].parents[1] / "model"
-STARTS = {"winter": date(2023, 1, 9), "summer": date(2023, 7, 10)}
+STARTS = {
+    "winter": date(2023, 1, 9),
+    "spring": date(2023, 4, 3),
+    "summer": date(2023, 7, 10),
+    "autumn": date(2023, 10, 2),
+}
+# A name that ends in the weather and the season, the model, and whether it gets the offices' band.
+FURTHER = (
+    ("warehouse-denver-winter", "Warehouse", False),
+    ("warehouse-oklahoma-summer", "Warehouse", True),
+    ("retail-washington-summer", "Stand-aloneRetail", False),
+    ("large-office-denver-winter", "LargeOffice", False),
+    ("medium-office-francisco-winter", "MediumOffice", True),
+    ("small-office-francisco-spring", "SmallOffice", True),
+    ("small-office-miami-summer", "SmallOffice", True),
+    ("small-office-phoenix-winter", "SmallOffice", True),
+    ("fast-food-vegas-summer", "QuickServiceRestaurant", False),
+    ("restaurant-newark-winter", "FullServiceRestaurant", False),
+    ("2019-small-office-denver-winter", "ASHRAE901_OfficeSmall", False),
+    ("2019-small-office-fresno-summer", "ASHRAE901_OfficeSmall", False),
+    ("2019-medium-office-denver-autumn", "ASHRAE901_OfficeMedium", False),
+    ("2019-retail-denver-winter", "ASHRAE901_RetailStandalone", False),
+)
+# The controller must not be changed with an eye on these.
+HELD_OUT = (
+    ("strip-mall-oklahoma-winter", "StripMall", False),
+    ("supermarket-phoenix-summer", "SuperMarket", False),
+    ("primary-school-newark-winter", "PrimarySchool", False),
+)
 DAYS = 28
 # Required: the cost over the baseline's, and the discomfort beyond it in K·h a zone.
 MOST_RATIO, MOST_EXTRA_KH = 1.02, 1.0
@@ -52,12 +80,14 @@ class Case:
 
 
 def model(name: str) -> Path:
+    if name.startswith("ASHRAE901"):
+        return MODELS / f"{name}_STD2019_Denver.idf"
     return MODELS / f"RefBldg{name}New2004_Chicago.idf"
 
 
 def all_cases() -> dict[str, Case]:
     cases = {}
-    offices = [(size, season) for size in ("small", "medium") for season in STARTS]
+    offices = [(size, season) for size in ("small", "medium") for season in ("winter", "summer")]
     for size, season in offices:
         where = (model(f"{size.title()}Office"), "Chicago", STARTS[season])
         cases[f"{size}-office-{season}"] = Case("offices", *where, ("office-band", "tariff"))
@@ -65,12 +95,11 @@ def all_cases() -> dict[str, Case]:
         name, office = f"doe-{size}-office-{season}", cases[f"{size}-office-{season}"]
         where = (office.model, office.city, office.start)
         cases[name] = Case("setpoints-only", *where, site=SITES / f"{name}.toml")
-    for name, building, city, season in (
-        ("warehouse-denver-winter", "Warehouse", "Denver", "winter"),
-        ("retail-washington-summer", "Stand-aloneRetail", "Washington", "summer"),
-        ("large-office-denver-winter", "LargeOffice", "Denver", "winter"),
-    ):
-        cases[name] = Case("held-out", model(building), city, STARTS[season], ("tariff",))
+    for group, buildings in (("further", FURTHER), ("held-out", HELD_OUT)):
+        for name, building, band in buildings:
+            city, season = name.split("-")[-2:]
+            changes = ("office-band", "tariff") if band else ("tariff",)
+            cases[name] = Case(group, model(building), city.title(), STARTS[season], changes)
     files = {"model": bundled_dir() / "office.idf", "site": bundled_dir() / "office.toml"}
     cases["masonry"] = Case("masonry", city="Chicago", start=date(2023, 1, 2), days=35, **files)
     return cases

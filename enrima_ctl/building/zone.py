@@ -98,6 +98,8 @@ class Zone(Table):
     """Windows or an AHU."""
     neighbours_kw_k: dict[Name, Positive] = Field(default_factory=dict)
     """Heat flow to other zones, by name. Give each pair once."""
+    ground_kw_k: NonNegative = 0.0
+    """From a bare slab to mild ground. Heat or cold that a plan stores leaks away through it."""
     fitted: Thermal | None = None
     """Replaces the thermal model that follows from the keys above."""
 

@@ -94,7 +94,7 @@ class Controller:
         view = kept or self._look_ahead(now, premises)
         outlook, needs = view.trace, self._rule_outlook(view.trace, observation)
         if not elapsed.shadow:
-            self._rule.respond(needs, air_c, elapsed.hours)
+            self._rule.respond(needs, air_c, elapsed)
         rule = self._rule.setpoints(needs, air_c)
         # Where sensors are heard but not believed, the equipment still gains from a plan.
         is_doubted = any(signals.ZONE_TEMP_READING.of(name) in refused for name in blind)

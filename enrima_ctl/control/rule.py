@@ -12,6 +12,7 @@ import numpy as np
 
 from enrima_ctl.control.limits import within_limits
 from enrima_ctl.core import signals
+from enrima_ctl.core.observation import Elapsed
 from enrima_ctl.core.orders import AirHandlerOrder, Setpoints, ZoneSetpoints
 from enrima_ctl.core.series import HOUR_S, Array
 from enrima_ctl.core.trace import Trace
@@ -161,9 +162,15 @@ class SelfTuningRule:
             -_NEAR_K if is_early else _NIGHT_CYCLE_K
         )
 
-    def respond(self, outlook: Trace, air_c: Mapping[str, float], hours: float) -> None:
-        """Trim each supply temperature up, or lower it for each occupied zone that is too warm."""
+    def respond(self, outlook: Trace, air_c: Mapping[str, float], elapsed: Elapsed) -> None:
+        """Trim each supply temperature up, or lower it for each occupied zone that is too warm.
+
+        It goes on from the last order, so that there is no jump when a plan stops lowering it.
+        """
         for name, supply_c in self._supply_c.items():
+            order = elapsed.last.setpoints.air_handlers.get(name) if elapsed.last else None
+            if order and order.on and order.supply_air_temp_c is not None:
+                supply_c = order.supply_air_temp_c
             unit = self._site.air_handlers[name]
             assert unit.supply_air_c
             requests = sum(
@@ -173,17 +180,13 @@ class SelfTuningRule:
             )
             change_k = -_RESPOND_K_H * min(requests, 2) if requests else _TRIM_K_H
             low_c, high_c = unit.supply_air_c
-            self._supply_c[name] = min(max(supply_c + change_k * hours, low_c), high_c)
+            self._supply_c[name] = min(max(supply_c + change_k * elapsed.hours, low_c), high_c)
 
     def observe(self, outlook: Trace, readings: Mapping[str, float], ordered: Setpoints) -> None:
         """Learn from a decision that the building follows."""
         for name, rule in self._zones.items():
             read_c = readings.get(signals.ZONE_TEMP_READING.of(name))
             rule.observe(outlook, read_c, ordered.zones[name])
-        # Where a plan has lowered the supply air, trimming goes on from there and not with a jump.
-        for name, order in ordered.air_handlers.items():
-            if name in self._supply_c and order.on and order.supply_air_temp_c is not None:
-                self._supply_c[name] = order.supply_air_temp_c
 
     def estimates(self) -> dict[str, float]:
         """What it has learnt, by column."""

@@ -312,6 +312,9 @@ class ZoneTracker:
             return float(per_kwh * max(price, 0.0) / site.money.per_eur)
 
         doubtful_kw_k = zone.score.doubtful_kw_k(model, name in self._departing)
+        # The model's mass does not lose this, and so stays off its course for longer than a slab.
+        ground_kw_k, link = site.zones[name].ground_kw_k, model.coupling_kw_k
+        doubtful_kw_k += ground_kw_k * link / (ground_kw_k + link)
         risk = ModelRisk(doubtful_kw_k, eur_kwh(False), eur_kwh(True))
         cooling_factor = self._cooling_factors.get(name, 1.0)
         return ZoneStart(self._present_c(name), zone.mass_c, model, risk, cooling_factor)

@@ -15,6 +15,7 @@ from enrima_ctl.control.single_plan import start_at
 from enrima_ctl.control.supply_air import supply_air_c
 from enrima_ctl.control.types import Observation, Override
 from enrima_ctl.core.errors import InputError
+from enrima_ctl.core.observation import Elapsed, IssuedStep
 from enrima_ctl.site.load import change_site, parse_site
 
 ROOM = {key: value for key, value in HOUSE["zones"]["main"].items() if key != "radiator"} | {
@@ -191,8 +192,8 @@ def test_supply_air_is_trimmed_up_from_where_a_plan_left_it():
     air_c = dict.fromkeys(site.zones, 22.0)
     usual = rule.setpoints(outlook, air_c)
     lowered = {"unit": replace(usual.air_handlers["unit"], supply_air_temp_c=13.0)}
-    rule.observe(outlook, {}, replace(usual, air_handlers=lowered))
-    rule.respond(outlook, air_c, 1.0)
+    last = IssuedStep(at(NOON - 1), 0, {}, {}, replace(usual, air_handlers=lowered))
+    rule.respond(outlook, air_c, Elapsed(at(NOON), {}, last, 3600.0, False))
     assert rule.setpoints(outlook, air_c).air_handlers["unit"].supply_air_temp_c == 14.0
 
 

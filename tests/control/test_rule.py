@@ -8,6 +8,7 @@ from enrima_ctl.control.controller import Controller
 from enrima_ctl.estimation.capacity import updated_factor
 from enrima_ctl.estimation.optimum_start import OptimumStart
 from enrima_ctl.estimation.trust import PredictionScore
+from enrima_ctl.site.load import change_site
 
 
 def warm_up(start, day, hours):
@@ -59,9 +60,14 @@ def test_a_wrong_model_is_trusted_less_and_the_status_says_so():
     assert f"main {learnt['wrong']['zone.main.trust']:.0%}" in _trust(learnt["wrong"])[0][1]
 
 
-@pytest.mark.parametrize(("error_k", "preheats"), [(0.1, True), (4.0, False)])
-def test_it_preheats_only_if_its_errors_cannot_explain_the_saving(error_k, preheats):
-    controller, room = Controller(known_house(hours=12)), Room()
+@pytest.mark.parametrize(
+    ("error_k", "ground_kw_k", "preheats"), [(0.1, 0, True), (4.0, 0, False), (0.1, 4, False)]
+)
+def test_it_preheats_only_if_neither_errors_nor_the_ground_eat_the_saving(
+    error_k, ground_kw_k, preheats
+):
+    site = change_site(known_house(hours=12), {"zones": {"main": {"ground_kw_k": ground_kw_k}}})
+    controller, room = Controller(site), Room()
     usual = drive(controller, room, range(6, 11))[-1].setpoints.zones["main"].zone_temp_c
     controller._tracker.zones._estimators["main"].score = PredictionScore(error_k, 72.0)
     forecasts = {

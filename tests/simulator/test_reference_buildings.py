@@ -60,6 +60,8 @@ def test_the_site_file_holds_what_the_model_says(site):
     # The ground is as warm as the zone, so only the wall and the ceiling lose heat.
     loss_w_k = south.envelope_area_m2 * south.envelope_u_w_m2k
     assert loss_w_k == pytest.approx(63.8 * 0.69 + 113.45 * 0.18, rel=0.05)
+    # Its slab is 10 cm of concrete under a carpet, with the films.
+    assert south.ground_kw_k == pytest.approx(113.45e-3 / (0.077 + 0.2165 + 0.17), rel=0.01)
     # 10 l/s for a person in each 18.58 m², and a fan of 622 Pa at 53.6%.
     assert south.ventilation.fresh_air_m3_s == pytest.approx(0.01 * 113.45 / 18.58, rel=0.01)
     assert list(unit.zones) == ["perimeter_zn_1"]

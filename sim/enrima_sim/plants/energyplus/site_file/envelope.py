@@ -70,16 +70,28 @@ class Envelope:
                 if -w_k > max(0.04 * conductances[k], 1.0)
             }
             or None,
+            "ground_kw_k": self._ground_w_k(surfaces, zone.name) * zone.copies / 1000 or None,
         }
 
-    def _u_w_m2k(self, surface: Row, zone: str = "") -> float:
-        """With the films. The ground's is what loses as much to outdoors, in the zone's January."""
+    def _ground_w_k(self, surfaces: list[Row], zone: str) -> float:
+        """The conductance to ground of a set temperature, less what counts as envelope."""
+        return sum(
+            (self._filmed_w_m2k(each) - self._u_w_m2k(each, zone)) * each["Area"]
+            for each in surfaces
+            if each["ExtBoundCond"] == _GROUND
+        )
+
+    def _filmed_w_m2k(self, surface: Row) -> float:
         bare = self._constructions[surface["ConstructionIndex"]]["Uvalue"]
         outside = surface["ExtBoundCond"]
         films = _INSIDE_FILM + (_INSIDE_FILM if outside > 0 else _OUTSIDE_FILM)
         if surface["ClassName"] in _GLAZED:
             films = 0.0
-        u_w_m2k = 1 / (1 / bare + films) if bare > 0 else 0.0
+        return float(1 / (1 / bare + films)) if bare > 0 else 0.0
+
+    def _u_w_m2k(self, surface: Row, zone: str = "") -> float:
+        """With the films. The ground's is what loses as much to outdoors, in the zone's January."""
+        u_w_m2k, outside = self._filmed_w_m2k(surface), surface["ExtBoundCond"]
         if outside == _GROUND:
             room_c = self._survey.week(s.AIR_TEMP, zone).mean()
             ground_k, outdoor_k = (
