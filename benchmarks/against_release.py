@@ -1,10 +1,13 @@
-"""CPU time of a closed-loop step here and in release 1: against_release.py CHECKOUT SITE.toml ...
+"""The time of `enrima simulate` here and in release 1, which is unpacked in CHECKOUT.
 
-CHECKOUT is release 1, unpacked. Both run the same day of each season at the same time, on the
-weather and the 2024 prices in ../shared/data, or in the folder that ENRIMA_DATA names. The first
-two steps, which build the program, are left out.
+Each runs the whole command in turn, on the weather and the 2024 prices in ../shared/data, or in
+the folder that ENRIMA_DATA names. Release 1 needs most of an hour for a year. So with --sample, its
+year is reckoned from its closed loop on some days from the 8th of each month. That leaves out its start
+and its baselines, and so favours it.
 """
 
+import argparse
+import calendar
 import os
 import subprocess
 import sys
@@ -16,34 +19,69 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("ENRIMA_DATA", HERE.parent / "shared" / "data"))
 FILES = (DATA / "weather/AUT_ST_Graz.Univ.112900_TMYx.epw", DATA / "prices/smard_2024_hourly.csv")
-MONTHS = (1, 4, 7, 10)
+YEAR = 2024
 
 
-def step_ms(package: str, path: str, month: int) -> float:
-    """The mean over a day, with the plant."""
-    backtest, loop = (import_module(f"{package}.{name}") for name in ("backtest", "loop"))
+def month_s(path: Path, month: int, days: int) -> float:
+    """Release 1's CPU time for a month, from some days of it, less the two steps that build."""
+    backtest, loop = (import_module(f"enrima_sim.{name}") for name in ("backtest", "loop"))
     site, times = import_module("enrima_ctl.site").load_site(path), []
-    request = backtest.Request(*FILES, start=date(2024, month, 15), days=1)
+    # Neighbouring months begin on other weekdays, so the sample has its share of weekends.
+    request = backtest.Request(*FILES, start=date(YEAR, month, 8), days=days)
     scenario = backtest.scenario_of(site, request)
     policy = loop.controller_policy(scenario.site)
     loop.run_policy(scenario, policy, lambda *_: times.append(time.process_time()))
-    return 1000 * (times[-1] - times[1]) / (len(times) - 2)
+    steps = calendar.monthrange(YEAR, month)[1] * 86400 / site.step_s
+    return steps * (times[-1] - times[1]) / (len(times) - 2)
 
 
-def start(tree: Path, package: str, path: str) -> subprocess.Popen[str]:
+def run(tree: Path, *arguments: object) -> str:
     paths = {"PYTHONPATH": f"{tree}{os.pathsep}{tree / 'sim'}", "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, __file__, "--one", package, path]
-    return subprocess.Popen(command, env=os.environ | paths, stdout=subprocess.PIPE, text=True)
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=tree, env=os.environ | paths, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return done.stdout
+
+
+def command_s(tree: Path, path: Path, start: str, days: int) -> tuple[float, float]:
+    """The time by the clock, and the CPU time of all its processes."""
+    files = ("--weather", FILES[0], "--prices", FILES[1])
+    began = os.times()
+    run(tree, "-m", "enrima_ctl", "simulate", path, *files, "--start", start, "--days", days)
+    ended = os.times()
+    return ended.elapsed - began.elapsed, sum(ended[2:4]) - sum(began[2:4])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkout", metavar="CHECKOUT", type=Path)
+    parser.add_argument("sites", metavar="SITE.toml", type=Path, nargs="+")
+    parser.add_argument("--start", metavar="DATE", help="the first day (default: the whole year)")
+    parser.add_argument("--days", type=int, default=28, help="how long, with --start")
+    parser.add_argument("--sample", metavar="DAYS", type=int, help="of each month, for release 1")
+    parser.add_argument("--in-release", action="store_true", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.sample and args.start:
+        parser.error("--sample is for the whole year; leave out --start")
+    if args.in_release:
+        print(sum(month_s(args.sites[0], month, args.sample) for month in range(1, 13)))
+        return
+    release = args.checkout.resolve()
+    span = (args.start, args.days) if args.start else (f"{YEAR}-01-01", 366)
+    print("| Site | Release 1, s | Now, s | Times as fast | CPU of release 1, s | CPU now, s |")
+    for path in (each.resolve() for each in args.sites):
+        new_s, new_cpu_s = command_s(HERE, path, *span)
+        if args.sample:
+            own = (Path(__file__).resolve(), release, path, "--sample", args.sample, "--in-release")
+            old_s = old_cpu_s = float(run(release, *own))
+        else:
+            old_s, old_cpu_s = command_s(release, path, *span)
+        cells = (
+            f"{old_s:.0f} | {new_s:.0f} | {old_s / new_s:.1f} | {old_cpu_s:.0f} | {new_cpu_s:.0f}"
+        )
+        print(f"| {path.stem} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 3:
-        raise SystemExit(__doc__)
-    if sys.argv[1] == "--one":
-        print(*(step_ms(*sys.argv[2:], month) for month in MONTHS))
-        raise SystemExit
-    for path in sys.argv[2:]:
-        runs = start(Path(sys.argv[1]), "enrima_sim", path), start(HERE, "enrima_sim.runs", path)
-        old, new = ([float(ms) for ms in run.communicate()[0].split()] for run in runs)
-        cells = (f"{ours:.0f} against {theirs:.0f}" for ours, theirs in zip(new, old, strict=True))
-        print(f"| {Path(path).stem} | {' | '.join(cells)} | {sum(old) / sum(new):.1f} |")
+    main()

@@ -15,7 +15,7 @@ from enrima_ctl.model.in_place import InPlace
 # The variables, and the duals of their bounds and of the constraints.
 Iterate = tuple[Array, Array, Array]
 
-_MOST_STEPS = 50
+_MOST_STEPS = 100
 # How far inside its bounds the first point is put. A program that has changed much needs the
 # second: from the first, its early steps together go less than this share of the way.
 _NEAR_PUSH, _FAR_PUSH, _EARLY_STEPS, _LEAST_PROGRESS = 1e-2, 0.1, 5, 0.15
