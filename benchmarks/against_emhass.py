@@ -1,6 +1,6 @@
 """The whole controller step beside EMHASS's, on a house with PV, a battery, a car and heating.
 
-Both plan a day from the same state and forecasts at every step of a closed loop, in turn. EMHASS
+Both plan a day from the same state and forecasts at each step at which we solve, in turn. EMHASS
 gets the room as one node, the heat pump at a fixed COP, and the car as a deferrable load. It is
 built once, and only its optimisation is timed. Our time includes estimate, forecast and guard.
 """
@@ -118,9 +118,11 @@ def race(site: Site, title: str) -> None:
     def policy(now: float, observation: Observation) -> Decision:
         began = time.perf_counter()
         decision = controller.step(now, observation)
-        ours_ms.append((time.perf_counter() - began) * 1000)
-        assert decision.mode == "optimal" and decision.plan and len(decision.plan) == STEPS
-        theirs_ms.append(rival.plan(decision.plan, dict(observation.readings)))
+        took_ms = (time.perf_counter() - began) * 1000
+        assert decision.mode == "optimal" and decision.plan
+        if len(decision.plan) == STEPS:  # A step that follows a kept plan solves nothing.
+            ours_ms.append(took_ms)
+            theirs_ms.append(rival.plan(decision.plan, dict(observation.readings)))
         return decision
 
     run_policy(build_scenario(site, days=1, series=series), policy)

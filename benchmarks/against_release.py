@@ -2,8 +2,8 @@
 
 Each runs the whole command in turn, on the weather and the 2024 prices in ../shared/data, or in
 the folder that ENRIMA_DATA names. Release 1 needs most of an hour for a year. So with --sample, its
-year is reckoned from its closed loop on some days from the 8th of each month. That leaves out its start
-and its baselines, and so favours it.
+year is reckoned from its closed loop on some days from the 8th of each month. That leaves out its
+start and its baselines, and so favours it.
 """
 
 import argparse

@@ -135,7 +135,7 @@ def memory_rows(name: str, days: int, url: str, state_dir: Path) -> list[list[st
     return [
         *([f"Memory after day {day}", f"{daily_mb[day - 1]:.1f} MB", "flat"] for day in marks),
         ["Peak memory", f"{peak_mb:.1f} MB", "150 MB"],
-        ["Steps with a new plan", f"{modes.count('optimal')} of {len(modes)}", ""],
+        ["Steps in mode optimal", f"{modes.count('optimal')} of {len(modes)}", ""],
     ]
 
 
