@@ -146,6 +146,19 @@ class ScheduleSearch:
         for name, value in ({"output_flag": False, "time_limit": limit_s} | options).items():
             highs.setOptionValue(name, value)
 
+    def _guess_basis(self) -> None:
+        """What binds in the solution that was linearised at mostly binds in the linear program."""
+        import highspy
+
+        linear, highs, status = self._linear, self._highs, highspy.HighsBasisStatus
+        kinds = np.array([status.kBasic, status.kLower, status.kUpper])
+        columns, rows = np.ones(highs.getNumCol(), int), np.zeros(highs.getNumRow(), int)
+        columns[: len(linear.costs)] = np.where(linear.at_lower, 1, 2 * linear.at_upper)
+        rows[: len(linear.row_lower)] = linear.binds
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = kinds[columns].tolist(), kinds[rows].tolist()
+        highs.setBasis(basis)
+
     def _branch(self, options: dict[str, Any], deadline: float) -> _Found | None:
         self._prepare(options, True, deadline)
         self._highs.clearSolver()
@@ -179,7 +192,10 @@ class ScheduleSearch:
         highs, binaries = self._highs, np.array(self._binaries, np.int32)
         self._prepare(_SIMPLEX, False, deadline)
         *_, lower, upper, _ = highs.getCols(len(binaries), binaries)
-        node = self._relaxed(lower, upper, np.inf)
+        self._guess_basis()
+        if (node := self._relaxed(lower, upper, np.inf)) is None:  # The guess may be singular.
+            highs.clearSolver()
+            node = self._relaxed(lower, upper, np.inf)
         most_eur = node.found.objective + within_eur if node else 0.0
         while node:
             shares = node.found.x[binaries]

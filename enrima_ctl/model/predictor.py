@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from enrima_ctl.core.series import Array
 from enrima_ctl.model.in_place import InPlace
+from enrima_ctl.model.newton import NewtonSystem
 
 # The variables, and the duals of their bounds and of the constraints.
 Iterate = tuple[Array, Array, Array]
@@ -38,21 +39,12 @@ class Predictor:
 
     def __init__(self, nlp: dict[str, ca.SX], is_inequality: NDArray[np.bool_], barrier: float):
         self._barrier, self._rows = barrier, np.flatnonzero(is_inequality)
-        x, g = nlp["x"], nlp["g"]
-        duals = ca.SX.sym("dual", g.numel())
-        hessian, gradient = ca.hessian(nlp["f"] + ca.dot(duals, g), x)
-        jacobian = ca.jacobian(g, x)
-        matrix = ca.blockcat(
-            hessian + _REGULARITY * ca.SX.eye(x.numel()),
-            jacobian.T,
-            jacobian,
-            -_REGULARITY * ca.SX.eye(g.numel()),
-        )
-        system = [matrix, ca.densify(-ca.vertcat(gradient, g))]
-        self._system = InPlace(ca.Function("system", [ca.vertcat(x, duals), nlp["p"]], system))
-        left, right = ca.MX.sym("left", matrix.sparsity()), ca.MX.sym("right", matrix.size1())
+        self._system = NewtonSystem(nlp)
+        sparsity = self._system.sparsity
+        left, right = ca.MX.sym("left", sparsity), ca.MX.sym("right", sparsity.size1())
         self._solve = InPlace(ca.Function("solve", [left, right], [ca.solve(left, right, "ldl")]))
-        self._diagonal = np.flatnonzero(np.equal(*matrix.sparsity().get_triplet()))
+        self._diagonal = np.flatnonzero(np.equal(*sparsity.get_triplet()))
+        self._regular = np.repeat([_REGULARITY, -_REGULARITY], [nlp[key].numel() for key in "xg"])
 
     def __call__(
         self, start: Iterate, parameters: Array, lower: Array, upper: Array
@@ -71,12 +63,11 @@ class Predictor:
         bounded, rows = np.concatenate((below, above)), count + self._rows
         signs, bounds = np.repeat([1.0, -1.0], (len(below), len(above))), len(bounded)
         inside = np.minimum(push, (upper - lower) / 4)
-        point, constants = self._system.arguments
+        point, matrix, residual = self._system.point, self._system.matrix, self._system.residual
         point[:count], point[count:] = x.clip(lower + inside, upper - inside), duals
-        constants[:] = parameters
         pushes = np.maximum(np.concatenate((-signs * bound_duals[bounded], -point[rows])), push)
         point[rows] = -pushes[bounds:]
-        matrix, residual = self._system()
+        self._system.start(parameters)
         gaps = np.concatenate(
             (
                 signs * (point[bounded] - np.concatenate((lower[below], upper[above]))),
@@ -93,7 +84,7 @@ class Predictor:
             diagonal = np.bincount(bounded, ratios[:bounds], size)
             diagonal[fixed], diagonal[rows] = _FIXED, -1 / ratios[bounds:]
             left[:] = matrix
-            left[self._diagonal] += diagonal
+            left[self._diagonal] += diagonal + self._regular
             right[:] = residual + np.bincount(bounded, target * signs / gaps[:bounds], size)
             right[rows] += target / pushes[bounds:]
             (move,) = self._solve()
@@ -103,11 +94,11 @@ class Predictor:
             push_moves[:bounds] = rest[:bounds] - ratios[:bounds] * gap_moves[:bounds]
             gap_moves[bounds:] = (rest[bounds:] - push_moves[bounds:]) / ratios[bounds:]
             primal, dual = _longest_step(gaps, gap_moves), _longest_step(pushes, push_moves)
-            point[:count] += primal * move[:count]
-            point[count:] += dual * move[count:]
+            move[:count] *= primal
+            move[count:] *= dual
             gaps += primal * gap_moves
             pushes += dual * push_moves
-            self._system()
+            self._system.move(move)
             worst = float((gaps * pushes).max())
             if not np.isfinite(worst) or max(primal, dual) < _STUCK:
                 break

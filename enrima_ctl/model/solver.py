@@ -18,6 +18,8 @@ from enrima_ctl.model.program import Numbers, Program
 NEGLIGIBLE = 5e-3
 # Where a prediction ends, and IPOPT takes it over as it is.
 _BARRIER = 1e-6
+# The multiplier over which an inequality is taken to bind.
+_BINDING = 1e-3
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _COMMON: dict[str, Any] = {
     "print_level": 0,
@@ -78,6 +80,10 @@ class Linearisation:
     column_starts: NDArray[np.int32]
     rows: NDArray[np.int32]
     values: Array
+    at_lower: NDArray[np.bool_]
+    at_upper: NDArray[np.bool_]
+    binds: NDArray[np.bool_]
+    """The bounds and the rows that hold with no room, at the solution that it touches."""
 
 
 class Solver:
@@ -131,11 +137,14 @@ class Solver:
         """The linear program that touches this one at a solution."""
         (tangent, starts, rows), x = self._tangent, around.x / self._sizes
         values, sides, costs, objective = (part.copy() for part in tangent(x, numbers.parameters))
-        bounds = (numbers.lower / self._sizes, numbers.upper / self._sizes)
-        offset = float(objective[0] - costs @ x)
-        return Linearisation(
-            costs, offset, *bounds, sides, sides + self._upper, starts, rows, values
+        lower, upper = numbers.lower / self._sizes, numbers.upper / self._sizes
+        offset, limits = float(objective[0] - costs @ x), (lower, upper, sides, sides + self._upper)
+        holding = (
+            (x - lower < -around.bound_duals) | (lower == upper),
+            upper - x < around.bound_duals,
+            (self._upper == 0) | (-around.constraint_duals > _BINDING),
         )
+        return Linearisation(costs, offset, *limits, starts, rows, values, *holding)
 
     def _ipopt(self, warm: bool) -> InPlace:
         if warm not in self._solvers:
