@@ -20,6 +20,11 @@ HERE = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("ENRIMA_DATA", HERE.parent / "shared" / "data"))
 FILES = (DATA / "weather/AUT_ST_Graz.Univ.112900_TMYx.epw", DATA / "prices/smard_2024_hourly.csv")
 YEAR = 2024
+TIMED = """import os, sys
+from enrima_ctl.cli.main import main
+if main():
+    sys.exit(1)
+print(*os.times()[:4])"""
 
 
 def month_s(path: Path, month: int, days: int) -> float:
@@ -44,13 +49,13 @@ def run(tree: Path, *arguments: object) -> str:
     return done.stdout
 
 
-def command_s(tree: Path, path: Path, start: str, days: int) -> tuple[float, float]:
-    """The time by the clock, and the CPU time of all its processes."""
+def command_s(tree: Path, path: Path, start: str, days: int) -> tuple[float, float, float]:
+    """The time by the clock, the CPU time of the controller's process, and that of the others."""
     files = ("--weather", FILES[0], "--prices", FILES[1])
-    began = os.times()
-    run(tree, "-m", "enrima_ctl", "simulate", path, *files, "--start", start, "--days", days)
-    ended = os.times()
-    return ended.elapsed - began.elapsed, sum(ended[2:4]) - sum(began[2:4])
+    began = time.perf_counter()
+    said = run(tree, "-c", TIMED, "simulate", path, *files, "--start", start, "--days", days)
+    user_s, system_s, *others_s = map(float, said.split()[-4:])
+    return time.perf_counter() - began, user_s + system_s, sum(others_s)
 
 
 def main() -> None:
@@ -69,18 +74,16 @@ def main() -> None:
         return
     release = args.checkout.resolve()
     span = (args.start, args.days) if args.start else (f"{YEAR}-01-01", 366)
-    print("| Site | Release 1, s | Now, s | Times as fast | CPU of release 1, s | CPU now, s |")
+    print("| Site | | Clock, s | CPU of the controller's process, s | Of the baselines', s |")
     for path in (each.resolve() for each in args.sites):
-        new_s, new_cpu_s = command_s(HERE, path, *span)
+        new = command_s(HERE, path, *span)
+        print(f"| {path.stem} | Now | {' | '.join(f'{s:.0f}' for s in new)} |", flush=True)
         if args.sample:
             own = (Path(__file__).resolve(), release, path, "--sample", args.sample, "--in-release")
-            old_s = old_cpu_s = float(run(release, *own))
+            print(f"| | Release 1 | | {float(run(release, *own)):.0f} | |", flush=True)
         else:
-            old_s, old_cpu_s = command_s(release, path, *span)
-        cells = (
-            f"{old_s:.0f} | {new_s:.0f} | {old_s / new_s:.1f} | {old_cpu_s:.0f} | {new_cpu_s:.0f}"
-        )
-        print(f"| {path.stem} | {cells} |", flush=True)
+            old = command_s(release, path, *span)
+            print(f"| | Release 1 | {' | '.join(f'{s:.0f}' for s in old)} |", flush=True)
 
 
 if __name__ == "__main__":
