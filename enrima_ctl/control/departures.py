@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from enrima_ctl.building.emitters.coils import SPARE_COOLING
 from enrima_ctl.building.heat_balance import PRECOOL_MARGIN_K
 from enrima_ctl.control.limits import DEAD_BAND_K, within_limits
 from enrima_ctl.control.supply_air import HELD_K, reheats_otherwise, supply_air_c
@@ -82,7 +83,11 @@ def _cooling_c(site: Site, plan: Trace, row: Row, name: str) -> float:
         return np.inf
     occupied = plan[signals.OCCUPIED.of(name)] > 0
     coolest_c = plan[signals.COMFORT_MIN.of(name)].item(occupied.argmax()) + PRECOOL_MARGIN_K
-    return max(row[signals.ZONE_TEMP.of(name)], coolest_c)
+    target_c = row[signals.ZONE_TEMP.of(name)]
+    is_flat_out = row.get(SPARE_COOLING.of(name), np.inf) <= negligible_kw(site, name)
+    if is_flat_out and target_c < row[signals.COMFORT_MAX.of(name)] - LEAST_DEPARTURE_K:
+        target_c -= _FLAT_OUT_K
+    return max(target_c, coolest_c)
 
 
 def _settled(sign: int, planned_c: float, rule_c: float, last_c: float) -> float:

@@ -26,6 +26,8 @@ _BLIND_AFTER_S = 3600.0
 _SHORT_K = 0.5
 # So does one that is this far over its upper limit, with all the cooling.
 _TOO_WARM_K = 0.15
+# A cooler that held its setpoint was not flat out, and had at least this share to spare.
+_SPARE = 0.08
 # A setpoint that gives way by this much stops the heating or cooling.
 _RELEASED_K = 2.0
 
@@ -184,7 +186,10 @@ class ZoneTracker:
                 air_c > min(ordered_c + _SHORT_K, limit_c + _TOO_WARM_K) and not elapsed.shadow
             )
             self._cooling_factors[name] = updated_factor(
-                self._cooling_factors[name], -heat_kw / most_kw, is_short, elapsed.hours
+                self._cooling_factors[name],
+                -heat_kw / most_kw * (1 if is_short else 1 + _SPARE),
+                is_short,
+                elapsed.hours,
             )
 
     def _advance(self, name: str, sample: Sample) -> float:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from enrima_ctl.model.program import Numbers, Program
     from enrima_ctl.site import Site
 
+SPARE_COOLING = signals.column("zone", "spare_cooling_kw", "kW", "Unused cooling", internal=True)
+
 
 class CoilEmitter(Emitter):
     """An emitter whose coils follow the zone's thermostat."""
@@ -71,6 +73,7 @@ class CoilSupply(ZoneSupply):
         if self._cooler:
             self.removed_kw, self.cooling = self._cooler.kw, [self._cooler.output]
             program.add_output(signals.COOLING.of(zone), self.removed_kw)
+            program.add_output(SPARE_COOLING.of(zone), self._cooler.spare_kw)
             program.add_output(signals.REMOVED_HEAT.of(zone), self.removed_kw)
         for coil in filter(None, (self._heater, self._cooler)):
             self.part_load += coil.kw / coil.capacity_kw
