@@ -218,9 +218,9 @@ def test_a_coil_that_is_to_precool_flat_out_gets_a_setpoint_past_the_plan_s():
         "outdoor_temp_c": by_hour(lambda _: 30.0),
         "price_electricity_eur_kwh": by_hour(lambda hour: 0.05 if hour <= NOON else 0.6),
     }
-    controller = Controller(rooftop(cooling={"capacity_kw": 8.0, "cop": 3.0}))
+    controller = Controller(rooftop(cooling={"capacity_kw": 6.5, "cop": 3.0}))
     decision = controller.step(at(NOON), Observation({"zone_temp/main": 24.0}, forecasts))
-    assert decision.row["zone.main.cooling_kw"] == pytest.approx(8.0, abs=0.01)
+    assert decision.row["zone.main.cooling_kw"] == pytest.approx(6.5, abs=0.01)
     planned_c = decision.row["zone.main.temp_c"]
     assert decision.setpoints.zones["main"].cooling_temp_c == pytest.approx(planned_c - 1, abs=0.01)
 
