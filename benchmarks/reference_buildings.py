@@ -47,10 +47,10 @@ FURTHER = (
     ("small-office-phoenix-winter", "SmallOffice", True),
     ("fast-food-vegas-summer", "QuickServiceRestaurant", False),
     ("restaurant-newark-winter", "FullServiceRestaurant", False),
-    ("2019-small-office-denver-winter", "ASHRAE901_OfficeSmall", False),
-    ("2019-small-office-fresno-summer", "ASHRAE901_OfficeSmall", False),
-    ("2019-medium-office-denver-autumn", "ASHRAE901_OfficeMedium", False),
-    ("2019-retail-denver-winter", "ASHRAE901_RetailStandalone", False),
+    ("new-small-office-denver-winter", "ASHRAE901_OfficeSmall", False),
+    ("new-small-office-fresno-summer", "ASHRAE901_OfficeSmall", False),
+    ("new-medium-office-denver-autumn", "ASHRAE901_OfficeMedium", False),
+    ("new-retail-denver-winter", "ASHRAE901_RetailStandalone", False),
 )
 # The controller must not be changed with an eye on these.
 HELD_OUT = (
