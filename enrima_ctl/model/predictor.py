@@ -20,6 +20,9 @@ _MOST_STEPS = 100
 # How far inside its bounds the first point is put. A program that has changed much needs the
 # second: from the first, its early steps together go less than this share of the way.
 _NEAR_PUSH, _FAR_PUSH, _EARLY_STEPS, _LEAST_PROGRESS = 1e-2, 0.1, 5, 0.15
+# Where discomfort cannot be helped, duals are large and the program is far from convex. The first
+# point then stays nearer to the last solution, by as much as they are over the usual.
+_USUAL_DUAL, _MOST_NEARER = 5.0, 100.0
 _TO_BOUNDARY = 0.995
 # Each step aims at this share of the mean product of gaps and multipliers.
 _CENTRING = 0.02
@@ -62,7 +65,8 @@ class Predictor:
         below, above = (np.flatnonzero(free & np.isfinite(side)) for side in (lower, upper))
         bounded, rows = np.concatenate((below, above)), count + self._rows
         signs, bounds = np.repeat([1.0, -1.0], (len(below), len(above))), len(bounded)
-        inside = np.minimum(push, (upper - lower) / 4)
+        nearer = np.clip(np.abs(duals).max() / _USUAL_DUAL, 1.0, _MOST_NEARER)
+        inside = np.minimum(push / nearer if push == _NEAR_PUSH else push, (upper - lower) / 4)
         point, matrix, residual = self._system.point, self._system.matrix, self._system.residual
         point[:count], point[count:] = x.clip(lower + inside, upper - inside), duals
         pushes = np.maximum(np.concatenate((-signs * bound_duals[bounded], -point[rows])), push)
