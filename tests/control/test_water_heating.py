@@ -142,6 +142,15 @@ def test_a_floor_s_stand_in_uses_a_cheap_hour_without_a_surge():
     assert 1 < heat_kw[7] - heat_kw[6] < 3
 
 
+def test_a_room_as_warm_as_its_water_is_planned_no_heat_at_all():
+    site = load_site(HERE / "sun-forecast-wrong.toml")
+    summer = {"outdoor_temp_c": hourly(site, [31] * 72)}
+    now = summer["outdoor_temp_c"].start[12]
+    decision = Controller(site).step(now, Observation({"zone_temp/main": 30.0}, summer))
+    assert decision.mode == "optimal"
+    assert not decision.plan["zone.main.heat_kw"].any()
+
+
 def test_the_margin_starts_wide_and_fades_while_the_room_is_warm(undisturbed):
     margins_k = [decision.estimates["zone.main.margin_k"] for decision in undisturbed[1]]
     assert margins_k[0] == pytest.approx(0.6)

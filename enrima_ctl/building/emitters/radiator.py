@@ -33,6 +33,7 @@ _FLOOR_EXPONENT, _FLOOR_LAG_H = 1.15, 1.0
 # A floor's cool water takes more heat in a surge than its room gets, and all of it at the surge's
 # poor COP. An hour at the nameplate output over the room's costs this share of it again.
 _SURGE_PRICE = 0.5
+_NEAR_WATER_K, _SUMMER_ROOM_C = 5.0, 25.0
 _LAGGED, _UNSTOPPED = "lagged_heat_kw", "unstopped_kw"
 _OWN_HEAT = signals.column("zone", "radiator_heat_kw", "kW", "Radiator heat", internal=True)
 
@@ -213,6 +214,13 @@ class RadiatorModel(WaterSupply):
 
     def prepare(self, numbers: Numbers, needs: ZoneNeeds) -> None:
         numbers.guess[self._heat.at] = needs.heat_kw
+        # In a summer room that is as warm as the water, the output's limit has a corner at which
+        # solvers are slow.
+        if self._shut and not needs.heat_kw.any():
+            is_shut = needs.warmest_c > max(self._circuit.lowest_c - _NEAR_WATER_K, _SUMMER_ROOM_C)
+            numbers.set(self._shut, is_shut)
+            for block in self.heating:
+                numbers.upper[block.at][is_shut] = 0.0
 
     def finish(self, numbers: Numbers, columns: dict[str, Array]) -> None:
         zone, spec = self._zone, self._spec

@@ -151,6 +151,8 @@ class WaterSupply(ZoneSupply):
         self._passed, self._kind = spec.passed_share(air_c), spec.kind
         self._is_commanded = spec.valve == "thermostat"
         self._inside: Block | None = None
+        self._shut: Block | None = None
+        """1 in the steps where it takes no heat, which lifts the limit of its open valves."""
         if spec.is_steered(site):
             self._inside, self._aim = program.variable(1.0), program.parameter()
             inside_k, self._margin = self._inside.symbol, program.parameter(1)
@@ -168,7 +170,8 @@ class WaterSupply(ZoneSupply):
         if duty and not self._is_commanded:
             program.require_zero(name, spare_kw / size_kw)
         else:
-            program.require_positive(name, spare_kw / size_kw)
+            self._shut = program.parameter()
+            program.require_positive(name, spare_kw / size_kw + self._shut.symbol)
         program.flow(self._circuit.carrier, self._zone, -heat_kw)
         program.add_output(signals.CIRCUIT_HEAT.of(self._circuit_name), heat_kw)
         program.add_output(WATER_HEAT.of(self._zone), heat_kw)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from enrima_ctl.control.horizon import horizon_edges
 from enrima_ctl.control.types import Decision
 from enrima_ctl.core.series import DAY_S
 from enrima_ctl.core.trace import Trace
@@ -55,9 +56,12 @@ def compare(
     site = scenario.site
     solve_ms: list[float] = []
     failures: list[str] = []
+    steps = len(horizon_edges(site, 0.0)) - 1
 
     def note(now: float, decision: Decision) -> None:
-        solve_ms.append(decision.solve_ms)
+        is_kept = decision.plan and not decision.failure and len(decision.plan) < steps
+        if not is_kept:
+            solve_ms.append(decision.solve_ms)
         if decision.failure:
             failures.append(decision.failure)
         if progress:
