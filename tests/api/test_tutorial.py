@@ -32,7 +32,8 @@ def test_from_init_to_the_report_of_a_shadow(tmp_path, monkeypatch, capsys):
     savings = run_json(capsys, *COMMANDS["simulate"], "--days", 1)["savings"]
     assert abs(savings["rules"]["saving_share"]) < 0.03 < savings["current"]["saving_share"]
 
-    site, now = load_site("site.toml"), time.time() - 3600
+    # A whole step: the last seconds of one would be too short for the report to mention.
+    site, now = load_site("site.toml"), time.time() // 3600 * 3600 - 3600
     observation = Observation({"zone_temp/main": 20.5})
     with closing(Store(tmp_path, site)) as store:
         decision = Controller(site, shadow=True).step(now, observation)
