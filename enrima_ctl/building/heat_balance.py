@@ -45,12 +45,11 @@ class ZoneModel(Component):
             program.parameter(len(ThermalModel._fields)),
         )
         self._was_c = program.before(self._start.symbol[0], self.air_c)
+        site, neighbours = program.site, program.site.neighbours_kw_k(name)
         # Neighbours are missing from the thermostat run, so it is trusted less where there are any.
-        self._margin_k = 3.0 if program.site.neighbours_kw_k(name) else 0.3
-        site = program.site
-        neighbours = site.neighbours_kw_k(name)
+        self._margin_k = 3.0 if neighbours else 0.3
         self._floats = not site.can_cool(name) and any(map(site.can_cool, neighbours))
-        self._loosest_c = program.site.limits.max_cooling_setpoint_c + self._margin_k
+        self._loosest_c = site.limits.max_cooling_setpoint_c + self._margin_k
         air = self._spec.ventilation
         flow_m3_s = (air.max_flow_m3_s or 0.0) * (air.kind == "ahu")
         self._unordered_kw_k = _UNORDERED_FLOW_SHARE * AIR_KJ_M3K * flow_m3_s

@@ -152,10 +152,14 @@ def flow(carrier: str, owner: str) -> str:
     return f"flow.{carrier}.{owner}"
 
 
+def under(prefix: str, columns: Mapping[str, T]) -> dict[str, T]:
+    """The columns whose names begin with a prefix, by the rest of their name."""
+    return {key[len(prefix) :]: columns[key] for key in columns if key.startswith(prefix)}
+
+
 def flows_of(carrier: str, columns: Mapping[str, T]) -> dict[str, T]:
     """The columns of a carrier's flows, by owner."""
-    prefix = flow(carrier, "")
-    return {key[len(prefix) :]: columns[key] for key in columns if key.startswith(prefix)}
+    return under(flow(carrier, ""), columns)
 
 
 @lru_cache(maxsize=4096)

@@ -42,8 +42,7 @@ class Trace:
 
     def group(self, prefix: str) -> dict[str, Array]:
         """The columns under a prefix such as ``flow.heat``, by the rest of their name."""
-        start, cut = prefix + ".", len(prefix) + 1
-        return {k[cut:]: v for k, v in self.columns.items() if k.startswith(start)}
+        return signals.under(prefix + ".", self.columns)
 
     def since(self, instant_s: float) -> "Trace":
         """The steps that end after the instant."""
